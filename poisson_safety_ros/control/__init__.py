@@ -1,0 +1,1 @@
+"""Safety filters and nominal controllers."""

@@ -1,0 +1,1 @@
+"""From an occupancy map to a safety function: forcing, guidance field, sampling."""

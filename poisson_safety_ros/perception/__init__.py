@@ -1,0 +1,1 @@
+"""Camera frames and range readings to occupancy maps."""

@@ -1,0 +1,1 @@
+"""Plants, scenes with exact geometry, and a rendered camera."""
