@@ -1,0 +1,73 @@
+"""LaserScan and PointCloud2 as the returns of a range sensor."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..perception.returns import Returns, check_return_count
+
+# PointField.datatype
+_FORMATS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
+_FARTHEST = 1e4  # m; stands in for a range_max of infinity
+
+
+def read_scan(message: Any) -> Returns:
+    """A ``sensor_msgs/LaserScan``, with special values as in REP 117.
+
+    +inf, or a range from ``range_max`` up, is a miss. -inf is something too close to measure,
+    and is placed at ``range_min``. NaN, zero and ranges below ``range_min`` say nothing.
+    """
+    check_return_count(len(message.ranges))
+    nearest, farthest = float(message.range_min), min(float(message.range_max), _FARTHEST)
+    first, step = float(message.angle_min), float(message.angle_increment)
+    if not 0.0 <= nearest < farthest:
+        raise InputError(
+            f"the scan's range_min is {nearest:g} and its range_max {farthest:g}; fix the driver"
+        )
+    if not (math.isfinite(first + step) and (step != 0.0 or len(message.ranges) < 2)):
+        raise InputError(
+            f"the scan's angle_min is {first:g} and its angle_increment {step:g}; fix the driver"
+        )
+    ranges = np.array(message.ranges, dtype=np.float64)
+    ranges[ranges == -np.inf] = nearest
+    angles = first + step * np.arange(len(ranges))
+    directions = np.stack((np.cos(angles), np.sin(angles), np.zeros_like(angles)), axis=1)
+    hit = (ranges >= nearest) & (ranges < farthest)
+    misses = directions[ranges >= farthest] * farthest
+    return Returns(directions[hit] * ranges[hit, None], misses, nearest)
+
+
+def read_cloud(message: Any) -> Returns:
+    """A ``sensor_msgs/PointCloud2`` in any field order, number type, padding and byte order."""
+    height, width = int(message.height), int(message.width)
+    check_return_count(height * width)
+    if not height * width:
+        return Returns(np.empty((0, 3)))
+    point_step = int(message.point_step)
+    # Some drivers leave row_step at zero, or stale, in a cloud of one row.
+    row_step = int(message.row_step) if height > 1 else width * point_step
+    needed = (height - 1) * row_step + width * point_step
+    if row_step < width * point_step or len(message.data) < needed:
+        raise InputError(
+            f"the cloud has {len(message.data)} bytes in rows of {row_step}, too few for "
+            f"{width} x {height} points of {point_step}; fix the driver"
+        )
+    columns = [_column(message, name, (row_step, point_step)) for name in "xyz"]
+    with np.errstate(invalid="ignore"):  # padding may be a signalling NaN
+        return Returns(np.stack(columns, axis=-1, dtype=np.float64).reshape(-1, 3))
+
+
+def _column(message: Any, name: str, strides: tuple[int, int]) -> NDArray[np.generic]:
+    field = next((field for field in message.fields if field.name == name), None)
+    if field is None:
+        names = ", ".join(field.name for field in message.fields) or "none"
+        raise InputError(f"the cloud has no field {name!r} (it has {names}); it needs x, y and z")
+    if field.datatype not in _FORMATS:
+        raise InputError(f"the cloud's field {name!r} has unknown datatype {field.datatype}")
+    kind = np.dtype((">" if message.is_bigendian else "<") + _FORMATS[field.datatype])
+    if field.offset + kind.itemsize > strides[1]:
+        raise InputError(f"the cloud's field {name!r} ends beyond point_step; fix the driver")
+    return np.ndarray((message.height, message.width), kind, message.data, field.offset, strides)
