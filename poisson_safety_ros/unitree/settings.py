@@ -1,0 +1,30 @@
+"""The settings of a bridge. Its speed limits are the robot's."""
+
+from dataclasses import dataclass
+
+from ..settings import Settings, setting
+
+MODELS = ("go2", "g1")
+
+
+@dataclass(frozen=True)
+class BridgeSettings(Settings):
+    """How to reach the robot, and when to stop it."""
+
+    network_interface: str = setting(
+        "", "Network interface wired to the robot. Required: the bridge never picks one."
+    )
+    sdk_domain: int = setting(
+        0, "DDS domain of the robot's service. It is not ROS_DOMAIN_ID.", low=0, high=232
+    )
+    service_name: str = setting("sport", "The robot's service: sport, or loco on old G1 firmware.")
+    start_armed: bool = setting(False, "Pass commands on without waiting for the arm service.")
+    watchdog_timeout: float = setting(
+        0.25, "The robot is stopped when its last command is this old.", unit="s", low=0.05, high=1
+    )
+    link_timeout: float = setting(
+        0.5, "The link is lost after this long without a reply.", unit="s", low=0.2, high=5.0
+    )
+    disarm_timeout: float = setting(
+        5.0, "The bridge disarms when the link has been lost for this long.", unit="s", low=0.0
+    )
