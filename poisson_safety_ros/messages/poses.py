@@ -1,0 +1,58 @@
+"""Poses from the messages that motion capture, odometry and localisation publish."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ..control.pose_monitor import PoseReading, PoseSettings
+from ..errors import InputError
+from .header import Factory, frame_of, stamp_of, write_header
+
+POSE_TYPES = {
+    "pose_stamped": "geometry_msgs/msg/PoseStamped",
+    "odometry": "nav_msgs/msg/Odometry",
+    "pose_with_covariance": "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "rigid_bodies": "mocap4r2_msgs/msg/RigidBodies",
+}
+"""The message type for each value of the ``pose_type`` setting."""
+
+_DEFAULTS = PoseSettings()
+
+
+def read_pose(message: Any, settings: PoseSettings = _DEFAULTS) -> PoseReading:
+    """The pose in any of :data:`POSE_TYPES`. ``body_pose`` makes (x, y, yaw) of it."""
+    several = hasattr(message, "rigidbodies")
+    holder = _pick_body(message, settings.rigid_body) if several else message
+    frame = settings.pose_frame or frame_of(message)
+    pose = getattr(holder.pose, "pose", holder.pose)
+    p, q = pose.position, pose.orientation
+    return PoseReading(stamp_of(message), frame, (p.x, p.y, p.z), (q.x, q.y, q.z, q.w))
+
+
+def write_pose(make: Factory, pose: Sequence[float], stamp: float, frame: str) -> Any:
+    """A PoseStamped for (x, y, yaw)."""
+    header = write_header(make, stamp, frame)
+    return make(POSE_TYPES["pose_stamped"], header=header, pose=write_placement(make, pose))
+
+
+def write_placement(make: Factory, pose: Sequence[float], z: float = 0.0) -> Any:
+    """A bare ``geometry_msgs/Pose`` for (x, y, yaw)."""
+    x, y, yaw = map(float, pose)
+    turn = {"x": 0.0, "y": 0.0, "z": math.sin(yaw / 2), "w": math.cos(yaw / 2)}
+    return make(
+        "geometry_msgs/msg/Pose",
+        position=make("geometry_msgs/msg/Point", x=x, y=y, z=z),
+        orientation=make("geometry_msgs/msg/Quaternion", **turn),
+    )
+
+
+def _pick_body(message: Any, name: str) -> Any:
+    bodies = {str(body.rigid_body_name): body for body in message.rigidbodies}
+    if name in bodies:
+        return bodies[name]
+    if not name and len(bodies) == 1:
+        return next(iter(bodies.values()))
+    if not bodies:
+        raise InputError("motion capture reports no rigid body; check that the robot is tracked")
+    cause = f"no rigid body is called {name!r}" if name else "there are several rigid bodies"
+    raise InputError(f"{cause}; set rigid_body to one of {', '.join(sorted(bodies))}")

@@ -1,0 +1,14 @@
+"""Settings that only the live nodes have. Imports without ROS."""
+
+from dataclasses import dataclass
+
+from ..settings import Settings, setting
+
+
+@dataclass(frozen=True)
+class CommandSettings(Settings):
+    """The type of the velocity topics."""
+
+    enable_stamped_cmd_vel: bool = setting(
+        False, "Velocity commands are TwistStamped, as in Nav2 from Kilted on, and not Twist."
+    )

@@ -1,0 +1,138 @@
+"""Nodes as real processes on a private loopback domain, and a probe that talks to them.
+
+    with Graph(tmp_path) as graph:
+        node = graph.start("filter_node", {"gamma": 2})
+        commands = graph.listen("geometry_msgs/msg/Twist", "cmd_vel")
+        graph.repeat("geometry_msgs/msg/Twist", "cmd_vel_nominal", lambda: write_command(make, ...))
+        graph.wait_for(lambda: commands, "a command")
+        graph.wait_for_diagnostic("filter_node", "no pose")
+
+The probe runs only inside the `wait_*`, `spin` and `call` methods, on the test's own thread.
+"""
+
+import os
+import time
+from unittest import mock
+
+import pytest
+
+from poisson_safety_ros.nodes.factory import make, message_class
+from poisson_safety_ros.nodes.processes import ProcessGroup
+
+__all__ = ["Graph", "make"]
+
+DEADLINE = 120.0
+
+
+class Graph(ProcessGroup):
+    def __init__(self, folder):
+        rclpy = pytest.importorskip("rclpy")
+        from rclpy.executors import SingleThreadedExecutor
+        from rclpy.signals import SignalHandlerOptions
+
+        super().__init__(folder)
+        self._context = rclpy.Context()
+        with mock.patch.dict(os.environ, self.environment, clear=True):
+            rclpy.init(
+                args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO
+            )
+            self.probe = rclpy.create_node("probe", context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.probe)
+        self._publishers = {}
+        self.diagnostics = self.listen("diagnostic_msgs/msg/DiagnosticArray", "/diagnostics")
+
+    def close(self):
+        super().close()
+        self._executor.shutdown()
+        self.probe.destroy_node()
+        self._context.try_shutdown()
+
+    def now(self):
+        return time.time()
+
+    def listen(self, type_name, topic, reliable=True, latched=False):
+        """A list that grows with every message on a topic."""
+        from poisson_safety_ros.nodes.inputs import newest_only
+
+        received = []
+        qos = newest_only(reliable, latched, depth=100)
+        self.probe.create_subscription(message_class(type_name), topic, received.append, qos)
+        return received
+
+    def publisher(self, type_name, topic, reliable=True, latched=False):
+        from poisson_safety_ros.nodes.inputs import newest_only
+
+        key = (type_name, topic, reliable, latched)
+        if key not in self._publishers:
+            self._publishers[key] = self.probe.create_publisher(
+                message_class(type_name), topic, newest_only(reliable, latched)
+            )
+        return self._publishers[key]
+
+    def repeat(self, type_name, topic, build, period=0.02, **qos):
+        """Publish `build()`, unless it is None, until the returned timer is cancelled."""
+        publisher = self.publisher(type_name, topic, **qos)
+
+        def publish():
+            if (message := build()) is not None:
+                publisher.publish(message)
+
+        return self.probe.create_timer(period, publish)
+
+    def spin(self, seconds):
+        """Run the probe for a while, to see that something does not happen."""
+        end = time.monotonic() + seconds
+        self.wait_for(lambda: time.monotonic() > end, "time to pass", seconds + DEADLINE)
+
+    def wait_for(self, condition, what="the condition", deadline=DEADLINE):
+        """Run the probe until `condition()` is true, and return that value."""
+        end = time.monotonic() + deadline
+        while not (result := condition()):
+            crashed = any(process.poll() == 1 for process in self._logs)
+            if crashed or time.monotonic() > end:
+                logs = "\n".join(self.log(process)[-2000:] for process in self._logs)
+                pytest.fail(f"gave up waiting for {what}\n{logs}")
+            self._executor.spin_once(timeout_sec=0.02)
+        return result
+
+    def wait_until_ready(self, *processes):
+        for process in processes:
+            self.wait_for(lambda p=process: self.is_ready(p) or p.poll() is not None, "start-up")
+            assert process.poll() is None, self.log(process)
+
+    def wait_for_message(self, received, condition=lambda message: True, what="a message"):
+        """The first message from now on, in a list from `listen`, that meets the condition."""
+        seen = len(received)
+
+        def look():
+            nonlocal seen
+            fresh, seen = received[seen:], len(received)
+            return [message for message in fresh if condition(message)]
+
+        return self.wait_for(look, what)[0]
+
+    def wait_for_diagnostic(self, node, text=""):
+        """The next DiagnosticStatus of a node whose message holds `text`."""
+
+        def matches(array):
+            return any(s.name.endswith(node) and text in s.message for s in array.status)
+
+        return self.wait_for_message(self.diagnostics, matches, f"{node} to say {text!r}").status[0]
+
+    def call(self, type_name, service, **fields):
+        """Call a service, such as ("std_srvs/srv/SetBool", "go2_bridge/arm", data=True)."""
+        kind = message_class(type_name)
+        client = self.probe.create_client(kind, service)
+        self.wait_for(client.service_is_ready, f"the service {service}")
+        future = client.call_async(kind.Request(**fields))
+        self.wait_for(future.done, f"a reply from {service}")
+        return future.result()
+
+    def set_parameter(self, node, name, value):
+        """The SetParametersResult of one change."""
+        from rclpy.parameter import Parameter
+
+        change = [Parameter(name, value=value).to_parameter_msg()]
+        service = f"{node}/set_parameters"
+        return self.call("rcl_interfaces/srv/SetParameters", service, parameters=change).results[0]
