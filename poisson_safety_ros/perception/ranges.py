@@ -27,6 +27,7 @@ Mask = NDArray[np.bool_]
 _LEVEL = math.cos(math.radians(10.0))  # a scanner tilted further is treated as a cloud
 _LAYER = 0.05  # m; a ray erases an obstacle only in the slice of height that it passes through
 _MAX_CLEARING_RAYS = 20_000  # every hit is marked, but a denser cloud clears with a sample
+_SECTORS = 120  # of the blind zone, each presumed clear up to its nearest return
 _DROP = np.uint64(1)  # layer 0 is the floor, so an obstacle in it is a hole
 
 
@@ -175,8 +176,12 @@ class RangeMapper:
         grid = self._advance(body[:2, 3], stamp)
         # Something that came in from outside the footprint is not the robot: keep it.
         grid.hit_at.flat[grid.locate(hits[own])[1]] = stamp
+        hits = hits[~own]
+        if self._stamp is None:
+            standing = hits if level else hits[self._in_band(hits)]
+            self._presume_clear(body[:2, 3], eye, standing, stamp)
         add = self._add_scan if level else self._add_cloud
-        shadow = add(eye, hits[~own], misses, returns.min_range, stamp)
+        shadow = add(eye, hits, misses, returns.min_range, stamp)
         grid.seen_at[grid.within(discs, self.robot.radius) & ~shadow] = stamp
         self._stamp = stamp
 
@@ -199,11 +204,27 @@ class RangeMapper:
             self.reset()
         grid = self._grid
         grid.follow(position)
-        near = grid.within(position[None], self.settings.blind_radius)
         if self._stamp is not None:
-            near &= grid.seen_at >= self._stamp - self.settings.free_memory
-        grid.seen_at[near] = stamp
+            near = grid.within(position[None], self.settings.blind_radius)
+            grid.seen_at[near & (grid.seen_at >= self._stamp - self.settings.free_memory)] = stamp
         return grid
+
+    def _presume_clear(self, position: Points, eye: Points, hits: Points, stamp: float) -> None:
+        """Free the floor around the starting point, except behind a return."""
+        grid = self._grid
+        rows, columns = np.nonzero(grid.within(position[None], self.settings.blind_radius))
+        cells = (np.column_stack((columns, rows)) + 0.5) * grid.resolution + grid.origin[:2]
+        sectors, ranges = _polar(hits[:, :2] - eye[:2])
+        nearest = np.full(_SECTORS, np.inf)
+        for neighbour in (-1, 0, 1):
+            np.minimum.at(nearest, (sectors + neighbour) % _SECTORS, ranges)
+        sectors, ranges = _polar(cells - eye[:2])
+        clear = ranges < nearest[sectors] - grid.resolution
+        grid.seen_at[rows[clear], columns[clear]] = stamp
+
+    def _in_band(self, hits: Points) -> Mask:
+        top = self.robot.height + self.settings.headroom
+        return (hits[:, 2] > self.settings.floor_tolerance) & (hits[:, 2] <= top)
 
     def _add_scan(
         self, eye: Points, hits: Points, misses: Points, min_range: float, stamp: float
@@ -246,7 +267,7 @@ class RangeMapper:
         height = hits[:, 2]
         dropped = height < -settings.max_drop
         floor = ~dropped & (height <= settings.floor_tolerance)
-        standing = ~dropped & ~floor & (height <= self.robot.height + settings.headroom)
+        standing = self._in_band(hits)
         holes = eye + (hits[dropped] - eye) * (eye[2] / (eye[2] - height[dropped]))[:, None]
 
         ends = np.concatenate((_sample(hits[~dropped]), misses[misses[:, 2] > 0.0])) - eye
@@ -282,9 +303,7 @@ class RangeMapper:
         fronts = hits[inside][np.unique(cells, return_index=True)[1], :2]
         away = fronts - eye[:2]
         away /= np.maximum(np.hypot(*away.T), 1e-9)[:, None]
-        # At the start nothing behind a return may be presumed clear.
-        depth = max(settings.obstacle_depth, 2.0 * settings.blind_radius * (self._stamp is None))
-        backs = fronts + depth * away
+        backs = fronts + settings.obstacle_depth * away
         return rays.touched(grid.to_cells(fronts), grid.to_cells(backs), grid.shape[0])
 
     def _between_rays(self, crossed: Mask, blocked: Mask) -> Mask:
@@ -302,6 +321,11 @@ class RangeMapper:
 
     def _to_layers(self, points: Points) -> Points:
         return np.column_stack((self._grid.to_cells(points), self._layer(points[:, 2])))
+
+
+def _polar(offsets: Points) -> tuple[NDArray[np.int64], Points]:
+    turns = np.arctan2(offsets[:, 1], offsets[:, 0]) / math.tau
+    return np.floor(turns * _SECTORS).astype(np.int64) % _SECTORS, np.hypot(*offsets.T)
 
 
 def _grown(mask: Mask) -> Mask:
