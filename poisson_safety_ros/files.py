@@ -133,7 +133,8 @@ def read_yaml(path: PathLike) -> Any:
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}," if error.problem_mark else ""
         problem = str(error.problem)
-        remedy = "use spaces, not tabs" if "'\\t'" in problem else "correct that line"
+        odd_spaces = "\t" in text or "\N{NO-BREAK SPACE}" in text
+        remedy = "replace tabs and no-break spaces with spaces" if odd_spaces else "correct it"
         raise FileError(f"{path}{line} is not plain YAML: {problem}; {remedy}") from None
     except (yaml.YAMLError, ValueError, LookupError, AttributeError, RecursionError) as error:
         problem = str(error).partition("\n")[0]

@@ -1,0 +1,133 @@
+"""An integrator chain driven towards a goal through a safety filter, in sampled time."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...control.chain import ChainFilter, ChainStatus, SmoothField, advance
+from ...control.series import Array
+from ...field.synthesizer import Synthesizer
+from ...robot import Robot
+from .clutter import Clutter
+
+POLE = 1.5  # 1/s
+ARRIVAL = 0.1  # m from the goal
+REST = 0.02  # m/s
+BALL = Robot(radius=0.1, margin=0.0)
+"""The body in the seeded flights. With no margin, nothing but the filter keeps it clear."""
+
+_RUNS_PER_ROOM = 5
+_BETWEEN = 4  # positions judged per period, since a collision could fall between two samples
+
+
+def stabilise(state: Array, goal: ArrayLike) -> Array:
+    """The nominal command, with every pole at -POLE: a PD controller for a double integrator."""
+    order = len(state)
+    gains = np.array([math.comb(order, n) * POLE ** (order - n) for n in range(order)])
+    return gains[0] * np.asarray(goal) - gains @ state
+
+
+@dataclass(frozen=True)
+class Flight:
+    """One run. Row n of each array belongs to the n-th period."""
+
+    period: float
+    goal: Array
+    states: Array
+    commands: Array
+    h: Array
+    statuses: tuple[ChainStatus, ...]
+
+    @property
+    def times(self) -> Array:
+        return np.arange(len(self.states)) * self.period
+
+    @property
+    def path(self) -> Array:
+        """Exact positions, at the samples and between them."""
+        rows = np.concatenate([self.states, self.commands[:, None]], axis=1)
+        held = np.arange(1, _BETWEEN + 1)[:, None] * self.period / _BETWEEN
+        weights = np.hstack([held**n / math.factorial(n) for n in range(rows.shape[1])])
+        return np.vstack([rows[0, 0], *(weights @ rows)])
+
+    @property
+    def arrived(self) -> bool:
+        return bool(np.linalg.norm(self.states[-1, 0] - self.goal) < ARRIVAL)
+
+    @property
+    def deadlocked(self) -> bool:
+        """Whether it ended short of the goal, having all but stood still for the last second."""
+        last = self.states[-round(1.0 / self.period) :, 0]
+        return not self.arrived and bool(np.linalg.norm(last[-1] - last[0]) < REST)
+
+    @property
+    def variation(self) -> float:
+        """The total variation of the command, Σ ‖wₙ₊₁ - wₙ‖: the measure of chatter."""
+        return float(np.linalg.norm(np.diff(self.commands, axis=0), axis=1).sum())
+
+
+def fly(
+    safety: ChainFilter[Any] | None,
+    field: SmoothField,
+    start: ArrayLike,
+    goal: ArrayLike,
+    duration: float,
+    period: float,
+) -> Flight:
+    """Integrate exactly, holding each command for ``period``. No filter gives the nominal run."""
+    state = np.array(start, dtype=np.float64)
+    states, commands, heights, statuses = [], [], [], []
+    for _ in range(round(duration / period)):
+        command = stabilise(state, goal)
+        if safety is None:
+            h, status = float(field.derivatives(state[0], 0)[0]), ChainStatus.PASS
+        else:
+            decision = safety.step(field, state, command)
+            command, h, status = decision.command, decision.h, decision.status
+        states.append(state)
+        commands.append(command)
+        heights.append(h)
+        statuses.append(status)
+        state = advance(state, command, period)
+    arrays = (np.array(values) for values in (goal, states, commands, heights))
+    return Flight(period, *arrays, tuple(statuses))  # type: ignore[call-arg, arg-type]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A seeded flight and its least clearance by exact geometry, with and without the filter."""
+
+    flight: Flight
+    clearance: float
+    unfiltered_clearance: float
+
+
+def seeded_flights(
+    safety: ChainFilter[Any], order: int, ndim: int, seeds: Iterable[int], duration: float = 6.0
+) -> Iterator[Outcome]:
+    """One flight per seed, from a random moving state inside the filter's safe set.
+
+    The goal is anywhere at least half a room away, so it may lie in an obstacle or beyond a wall.
+    """
+    synthesizer = Synthesizer(BALL, spline_degree=3 if order < 3 else 5)
+    period, room = safety.settings.period, None
+    for seed in seeds:
+        if room != seed // _RUNS_PER_ROOM:
+            room = seed // _RUNS_PER_ROOM
+            clutter = Clutter.random(room, ndim, count=6 if ndim == 2 else 16)
+            synthesizer.reset()
+            field = synthesizer.update(clutter.occupancy(0.025 if ndim == 2 else 0.05), 0.0)
+        rng = np.random.default_rng([seed, order, ndim])
+        while True:
+            start = rng.normal(0.0, 0.5, (order, ndim))
+            start[0], goal = rng.uniform(0.0, clutter.side, ndim), rng.uniform(-0.1, 1.1, ndim)
+            goal *= clutter.side
+            far = np.linalg.norm(goal - start[0]) > clutter.side / 2
+            if far and safety.barrier(field, start).inside:
+                break
+        flights = [fly(which, field, start, goal, duration, period) for which in (safety, None)]
+        yield Outcome(flights[0], *(clutter.distance(f.path).min() - BALL.radius for f in flights))
