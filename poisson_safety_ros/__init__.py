@@ -1,9 +1,55 @@
 """Safety filters for legged robots from Poisson's equation."""
 
-from .errors import PoissonSafetyError
-from .maps.occupancy import OccupancyMap
-from .robot import Robot
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .control.decision import Decision as Decision
+    from .control.decision import Status as Status
+    from .control.filter import SafetyFilter as SafetyFilter
+    from .control.navigator import Navigator as Navigator
+    from .control.navigator import Progress as Progress
+    from .errors import PoissonSafetyError as PoissonSafetyError
+    from .field.safety_field import SafetyField as SafetyField
+    from .field.sdf import SignedDistance as SignedDistance
+    from .field.storage import load_field as load_field
+    from .field.storage import save_field as save_field
+    from .field.synthesizer import Synthesizer as Synthesizer
+    from .maps.map_server import load_map as load_map
+    from .maps.occupancy import OccupancyMap as OccupancyMap
+    from .robot import Robot as Robot
+    from .solver.poisson import solve_poisson as solve_poisson
 
 __version__ = "0.1.0"
 
-__all__ = ["OccupancyMap", "PoissonSafetyError", "Robot"]
+# Names load on first use, so that a bridge or `--help` does not wait for numba and scipy.
+_HOMES = {
+    "Decision": "control.decision",
+    "Navigator": "control.navigator",
+    "OccupancyMap": "maps.occupancy",
+    "PoissonSafetyError": "errors",
+    "Progress": "control.navigator",
+    "Robot": "robot",
+    "SafetyField": "field.safety_field",
+    "SafetyFilter": "control.filter",
+    "SignedDistance": "field.sdf",
+    "Status": "control.decision",
+    "Synthesizer": "field.synthesizer",
+    "load_field": "field.storage",
+    "load_map": "maps.map_server",
+    "save_field": "field.storage",
+    "solve_poisson": "solver.poisson",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

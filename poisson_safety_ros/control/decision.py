@@ -3,6 +3,7 @@
 import enum
 import math
 from dataclasses import dataclass
+from typing import Any
 
 Command = tuple[float, float, float]
 """(vx, vy, wz) in the body frame: m/s, m/s, rad/s."""
@@ -81,3 +82,14 @@ class Decision:
     def stop(cls, status: Status, reason: str) -> "Decision":
         """A zero command with its cause."""
         return cls(STOP, status, reason=reason)
+
+
+def finite_triple(values: Any) -> tuple[float, float, float] | None:
+    """``values`` as three finite floats, or None if they are anything else."""
+    try:
+        a, b, c = values
+        if math.isfinite(a) and math.isfinite(b) and math.isfinite(c):
+            return float(a), float(b), float(c)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    return None

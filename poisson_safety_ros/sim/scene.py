@@ -98,8 +98,17 @@ class World(abc.ABC):
 
     def clearance(self, robot: Robot, pose: Sequence[float], t: float = 0.0) -> float:
         """Metres between the robot's discs and the nearest obstacle; negative in a collision."""
-        centres = np.array(robot.centres) @ _turn(pose[2]).T + (pose[0], pose[1])
-        return float(self.distance(centres, t).min()) - robot.radius
+        return float(self.clearances(robot, [pose], [t])[0])
+
+    def clearances(self, robot: Robot, poses: ArrayLike, times: ArrayLike) -> Floats:
+        """:meth:`clearance` along a whole run."""
+        x, y, yaw = np.asarray(poses, dtype=np.float64).T[..., None]
+        discs = x + 1j * y + np.exp(1j * yaw) * (np.array(robot.centres) @ (1.0, 1j))
+        centres = np.stack([discs.real, discs.imag], axis=-1)
+        if self.moves:
+            pairs = zip(centres, np.asarray(times), strict=True)
+            return np.array([self.distance(at, t).min() for at, t in pairs]) - robot.radius
+        return self.distance(centres).min(axis=1) - robot.radius
 
 
 class Scene(World):

@@ -1,0 +1,355 @@
+"""The rows of the filter's QP, as kernels.
+
+With body velocity v, command u and lag τ, the point of a disc that lies T seconds ahead,
+q = p + T ṗ, moves as  q̇ = J (v + (T/τ) (u - v)),  where J maps (vx, vy, wz) to the disc's
+velocity. At T = τ that is J u: q is where the disc stops, and obeys the command at once. Each
+disc gives up to three kinds of row:
+
+    the paper's, at T = τ:           ∇h·q̇ + ∂h/∂t  ≥ -γ h
+    clearance, at T around τ:        ∇g·q̇          ≥ -k g
+    an approaching obstacle:         m·q̇ - c       ≥ -k/2 (g - c H)
+
+g is the metres from the disc at q to an obstacle, less the margin; m the direction from that
+obstacle to q; c its speed along m; and H the time from the field's stamp until the disc is at q.
+The clearance rows cover a lag that is longer than configured and a path that cuts a corner. Their
+gain k is above γ, so they act only close to an obstacle.
+
+Everything here is in the grid's frame, in metres from the centre of cell (0, 0).
+"""
+
+import math
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from ..field.spline import cubic
+
+Cells = NDArray[np.float32]
+Floats = NDArray[np.float64]
+
+# Columns of the table of rows: a·u ≥ BOUND, and the price of falling short.
+BOUND, PENALTY = 3, 4
+ROWS_PER_DISC = 8
+# When not all rows can hold, the robot does not hit a wall to get away from something else.
+_FIRM, _YIELDING = 1e6, 1e4
+
+_PROBE_RINGS = (0.5, 1.1)  # m beyond the body's centre
+_PROBES_PER_RING = 8
+MAX_PROBES = len(_PROBE_RINGS) * _PROBES_PER_RING + 1
+_LEAST_CLOSING = 0.02  # m/s
+_KEPT_SHARE = 0.1  # of h, at the end of one period
+
+
+class Tuning(NamedTuple):
+    """The numbers that the kernels need. They reach them as one float array, in this order."""
+
+    radius: float
+    margin: float
+    max_speed: float
+    max_yaw_rate: float
+    lag: float
+    long_lag: float
+    delay: float
+    gamma: float
+    clearance_gain: float
+    recovery_speed: float
+    period: float
+    unmeasured_closing: float  # m/s assumed of obstacles when the field has no distance rate
+
+
+@numba.njit(cache=True, nogil=True)
+def _local(placement: Floats, x: float, y: float, yaw: float) -> tuple[float, float, float]:
+    """A world pose in the grid's frame. ``placement`` is the origin's x, y, yaw, and resolution."""
+    cos, sin = math.cos(placement[2]), math.sin(placement[2])
+    dx, dy, half = x - placement[0], y - placement[1], placement[3] / 2
+    return cos * dx + sin * dy - half, cos * dy - sin * dx - half, yaw - placement[2]
+
+
+@numba.njit(cache=True, nogil=True)
+def _at(cells: Cells, resolution: float, x: float, y: float) -> tuple[float, float, float]:
+    value, slope_x, slope_y = cubic(cells, x / resolution, y / resolution)
+    return value, slope_x / resolution, slope_y / resolution
+
+
+@numba.njit(cache=True, nogil=True)
+def _turned(x: float, y: float, yaw: float) -> tuple[float, float]:
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    return cos * x - sin * y, sin * x + cos * y
+
+
+@numba.njit(cache=True, nogil=True)
+def _add(
+    table: Floats, count: int, row: tuple[float, float, float, float, float], tuning: Floats
+) -> int:
+    """Append ``row`` unless every command within the limits meets it."""
+    if row[BOUND] <= -(abs(row[0]) + abs(row[1])) * tuning[2] - abs(row[2]) * tuning[3]:
+        return count
+    for column in range(5):
+        table[count, column] = row[column]
+    return count + 1
+
+
+@numba.njit(cache=True, nogil=True)
+def _row(
+    normal: tuple[float, float],
+    least: float,
+    arm: tuple[float, float],
+    yaw: float,
+    ahead: Floats,
+    lead: float,
+    lag: float,
+    penalty: float,
+) -> tuple[float, float, float, float, float]:
+    """normal·q̇ ≥ least as a row in u, for the point ``lead`` seconds ahead of a disc at ``arm``."""
+    ax, ay = _turned(normal[0], normal[1], -yaw)
+    aw = normal[1] * arm[0] - normal[0] * arm[1]
+    share = lead / lag if lag > 0.0 else 1.0
+    drift = (1.0 - share) * (ax * ahead[3] + ay * ahead[4] + aw * ahead[5])
+    # A turning body carries its velocity round with it. That is counted only when it hurts.
+    drift += min(lead * ahead[5] * (ay * ahead[3] - ax * ahead[4]), 0.0)
+    return ax, ay, aw, (least - drift) / share, penalty
+
+
+@numba.njit(cache=True, nogil=True)
+def _this_side(
+    distance: Cells,
+    resolution: float,
+    radius: float,
+    start: tuple[float, float],
+    x: float,
+    y: float,
+) -> tuple[float, float]:
+    """(x, y), or where the way there from ``start`` is deep in a buffer: never beyond a wall."""
+    dx, dy = x - start[0], y - start[1]
+    steps = min(int(math.hypot(dx, dy) / max(radius / 2, resolution)), 64) + 1
+    for step in range(1, steps):
+        px, py = start[0] + dx * step / steps, start[1] + dy * step / steps
+        metres, slope_x, slope_y = _at(distance, resolution, px, py)
+        if metres < max(0.75 * radius, 1.5 * resolution) and slope_x * dx + slope_y * dy < 0.0:
+            return px, py
+    return x, y
+
+
+@numba.njit(cache=True, nogil=True)
+def _approach(
+    distance: Cells,
+    distance_rate: Cells,
+    resolution: float,
+    x: float,
+    y: float,
+    found: Floats,
+    count: int,
+) -> int:
+    """If the obstacle nearest (x, y) is coming, append its surface point and velocity."""
+    closing = -_at(distance_rate, resolution, x, y)[0]
+    if closing < _LEAST_CLOSING:
+        return count
+    metres, nx, ny = _at(distance, resolution, x, y)
+    slope = math.hypot(nx, ny)
+    if slope < 0.8:  # between two obstacles, or inside one
+        return count
+    found[count, 0], found[count, 1] = x - metres * nx / slope, y - metres * ny / slope
+    found[count, 2], found[count, 3] = closing * nx / slope, closing * ny / slope
+    return count + 1
+
+
+@numba.njit(cache=True, nogil=True)
+def _worst_approach(
+    found: Floats, count: int, x: float, y: float, keep: float, horizon: float, gain: float
+) -> tuple[float, float, float, float]:
+    """(least m·q̇, m, c) for the approaching obstacle that asks most of the point (x, y)."""
+    worst = (-math.inf, 0.0, 0.0, 0.0)
+    for k in range(count):
+        dx, dy = x - found[k, 0], y - found[k, 1]
+        metres = math.hypot(dx, dy) + 1e-9
+        closing = (found[k, 2] * dx + found[k, 3] * dy) / metres
+        least = closing - gain * (max(metres - keep, 0.0) - closing * horizon)
+        if closing > _LEAST_CLOSING and least > worst[0]:
+            worst = (least, dx / metres, dy / metres, closing)
+    return worst
+
+
+@numba.njit(cache=True, nogil=True)
+def locate(
+    h: Cells, distance: Cells, placement: Floats, discs: Floats, pose: tuple[float, float, float]
+) -> tuple[float, float]:
+    """The least h and the least distance to an obstacle over the discs; NaN if one is off the map."""
+    resolution = placement[3]
+    x, y, yaw = _local(placement, pose[0], pose[1], pose[2])
+    least_h = least_distance = math.inf
+    for k in range(len(discs)):
+        arm = _turned(discs[k, 0], discs[k, 1], yaw)
+        column, row = (x + arm[0]) / resolution, (y + arm[1]) / resolution
+        if not (-0.5 <= column <= h.shape[1] - 0.5 and -0.5 <= row <= h.shape[0] - 0.5):
+            return math.nan, math.nan
+        least_h = min(least_h, cubic(h, column, row)[0])
+        least_distance = min(least_distance, cubic(distance, column, row)[0])
+    return least_h, least_distance
+
+
+@numba.njit(cache=True, nogil=True)
+def paper_rows(
+    h: Cells,
+    dh_dt: Cells,
+    placement: Floats,
+    discs: Floats,
+    tuning: Floats,
+    pose: tuple[float, float, float],
+    gamma: float,
+    table: Floats,
+) -> int:
+    """∇h·J u + ∂h/∂t ≥ -γ h at each disc, and nothing else. Returns the number of rows."""
+    x, y, yaw = _local(placement, pose[0], pose[1], pose[2])
+    at_rest = np.zeros(6)
+    count = 0
+    for k in range(len(discs)):
+        arm = _turned(discs[k, 0], discs[k, 1], yaw)
+        value, nx, ny = _at(h, placement[3], x + arm[0], y + arm[1])
+        rate = _at(dh_dt, placement[3], x + arm[0], y + arm[1])[0]
+        slope = max(math.hypot(nx, ny), 1e-30)
+        least = min(-(gamma * value + rate) / slope, 100.0)
+        row = _row((nx / slope, ny / slope), least, arm, yaw, at_rest, 0.0, 0.0, _FIRM)
+        count = _add(table, count, row, tuning)
+    return count
+
+
+@numba.njit(cache=True, nogil=True)
+def predictive_rows(
+    h: Cells,
+    dh_dt: Cells,
+    distance: Cells,
+    distance_rate: Cells,
+    placement: Floats,
+    discs: Floats,
+    tuning: Floats,
+    pose: tuple[float, float, float],
+    ahead: Floats,
+    age: float,
+    found: Floats,
+    table: Floats,
+) -> int:
+    """The rows of the module's docstring. ``ahead`` is the state once the delay has passed."""
+    radius, margin, _, _, lag, long_lag, delay, gamma, gain, recovery, _, unmeasured = tuning
+    resolution = placement[3]
+    # A little inside h = 0, so that a robot resting there is not nudged by rounding.
+    keep = radius + margin - min(margin, resolution / 4)
+    x0, y0, yaw0 = _local(placement, pose[0], pose[1], pose[2])
+    x, y, yaw = _local(placement, ahead[0], ahead[1], ahead[2])
+    vx, vy = _turned(ahead[3], ahead[4], yaw)
+
+    # An obstacle on its way may not be the nearest yet, so look from points round the robot too.
+    around = 0
+    for ring in _PROBE_RINGS:
+        for probe in range(_PROBES_PER_RING):
+            px, py = _turned(ring, 0.0, yaw + probe * 2 * math.pi / _PROBES_PER_RING)
+            around = _approach(distance, distance_rate, resolution, x + px, y + py, found, around)
+
+    count = 0
+    for k in range(len(discs)):
+        arm = _turned(discs[k, 0], discs[k, 1], yaw0)
+        start = (x0 + arm[0], y0 + arm[1])
+        buried = _at(distance, resolution, start[0], start[1])[0] < resolution / 2
+        speed = math.hypot(vx, vy) + abs(ahead[5]) * math.hypot(arm[0], arm[1])
+        # Inside an obstacle the map is in doubt, so the filter starts no motion of its own.
+        push = 0.0 if buried else recovery + speed * min(lag * gain, 1.0)
+        closing = unmeasured
+        for stage, lead in enumerate((long_lag, lag / 2, lag)):
+            if stage < 2 and lag == 0.0:
+                continue
+            arm = _turned(discs[k, 0], discs[k, 1], yaw + lead * ahead[5])
+            qx, qy = x + lead * vx + arm[0], y + lead * vy + arm[1]
+            sx, sy = _this_side(distance, resolution, radius, start, qx, qy)
+            horizon = age + delay + lead
+            # Short of the stopping point a disc still coasts, which the gain must allow.
+            coast = 1.0 / lag if stage == 1 else 0.0
+
+            metres, nx, ny = _at(distance, resolution, sx, sy)
+            gap = metres - keep + nx * (qx - sx) + ny * (qy - sy)
+            least = -(gain + coast) * gap
+            if least > 0.0:
+                least = min(least, push) * (nx * nx + ny * ny)
+            count = _add(
+                table, count, _row((nx, ny), least, arm, yaw, ahead, lead, lag, _FIRM), tuning
+            )
+
+            seen = _approach(distance, distance_rate, resolution, sx, sy, found, around)
+            least, mx, my, c = _worst_approach(found, seen, sx, sy, keep, horizon, gain / 2 + coast)
+            if c > 0.0 and not buried:
+                row = _row((mx, my), least, arm, yaw, ahead, lead, lag, _YIELDING)
+                count = _add(table, count, row, tuning)
+            if stage < 2:
+                continue
+
+            # ∂h/∂t is global, so it counts only as far as something nearby is really coming.
+            least, _, _, c = _worst_approach(found, seen, sx, sy, keep, horizon, gamma)
+            if least > -c:
+                closing = max(closing, c)
+            value, nx, ny = _at(h, resolution, sx, sy)
+            slope = max(math.hypot(nx, ny), 1e-30)
+            nx, ny = nx / slope, ny / slope
+            metres = value / slope + nx * (qx - sx) + ny * (qy - sy)
+            c = min(
+                max(-_at(dh_dt, resolution, sx, sy)[0] / slope, 0.0), 0.0 if buried else closing
+            )
+            least = min(-gamma * metres, push) + c * (1.0 + gamma * horizon)
+            row = _row((nx, ny), least, arm, yaw, ahead, lead, lag, _YIELDING)
+            count = _add(table, count, row, tuning)
+    return count
+
+
+@numba.njit(cache=True, nogil=True)
+def meets(table: Floats, count: int, command: tuple[float, float, float]) -> bool:
+    """Whether ``command`` meets the first ``count`` rows."""
+    for k in range(count):
+        reached = table[k, 0] * command[0] + table[k, 1] * command[1] + table[k, 2] * command[2]
+        if not reached >= table[k, BOUND]:
+            return False
+    return True
+
+
+@numba.njit(cache=True, nogil=True)
+def crossing_rows(
+    h: Cells,
+    placement: Floats,
+    discs: Floats,
+    tuning: Floats,
+    ahead: Floats,
+    command: tuple[float, float, float],
+    table: Floats,
+    count: int,
+) -> int:
+    """Hold ``command`` for one period, and add a row for each disc that would reach h = 0.
+
+    The other rows are first order, and see nothing at a peak of h or along a curved wall. Each
+    new one is h's tangent where the disc's stopping point first fell too low.
+    """
+    lag, period, resolution = tuning[4], tuning[10], placement[3]
+    x, y, yaw = _local(placement, ahead[0], ahead[1], ahead[2])
+    vx, vy = _turned(ahead[3], ahead[4], yaw)
+    x, y, final_yaw = x + lag * vx, y + lag * vy, yaw + lag * ahead[5]
+    ux, uy, uw = command
+    for k in range(len(discs)):
+        arm = _turned(discs[k, 0], discs[k, 1], final_yaw)
+        first = _at(h, resolution, x + arm[0], y + arm[1])[0]
+        floor = min(_KEPT_SHARE * first, first * (1.0 + 1e-9))
+        travel = (math.hypot(ux, uy) + abs(uw) * math.hypot(arm[0], arm[1])) * period
+        steps = min(int(2.0 * travel / resolution), 64) + 1
+        for step in range(1, steps + 1):
+            t = period * step / steps
+            dx, dy = _turned(ux * t, uy * t, yaw + uw * t / 2)
+            arm = _turned(discs[k, 0], discs[k, 1], final_yaw + uw * t)
+            value, nx, ny = _at(h, resolution, x + dx + arm[0], y + dy + arm[1])
+            if value < floor:
+                slope = max(math.hypot(nx, ny), 1e-30)
+                ax, ay = _turned(nx / slope, ny / slope, -yaw - uw * t / 2)
+                aw = (ny * arm[0] - nx * arm[1]) / slope
+                wanted = min(2.0 * floor, first) if first > 0.0 else first
+                short = min((wanted - value) / (slope * t) * 1.2, 100.0)
+                table[count, 0], table[count, 1], table[count, 2] = ax, ay, aw
+                table[count, BOUND] = ax * ux + ay * uy + aw * uw + short
+                table[count, PENALTY] = _FIRM
+                count += 1
+                break
+    return count

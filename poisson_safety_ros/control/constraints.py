@@ -1,0 +1,179 @@
+"""A robot's safety constraints on a field, and the nearest command that meets them."""
+
+import math
+
+import numpy as np
+
+from ..errors import SolverError
+from ..field.safety_field import SafetyField
+from ..maps.distance import distance_to_cells
+from ..robot import Robot
+from . import barriers
+from .barriers import BOUND, PENALTY, Cells, Floats, Tuning
+from .decision import STOP, Command, Pose
+from .qp import QuadraticProgram
+from .settings import FilterSettings
+
+_REFINEMENTS = 3  # solves with rows against crossing, before the command is scaled down instead
+_LEAST_CLEARANCE_GAIN = 3.0  # 1/s
+_UNMEASURED_CLOSING = 2.0  # m/s: a brisk walk
+
+
+class Constraints:
+    """Drives the kernels of :mod:`.barriers`, and keeps their buffers between steps."""
+
+    def __init__(self, robot: Robot, settings: FilterSettings) -> None:
+        self._robot, self._settings = robot, settings
+        self._discs = np.array(robot.centres)
+        self._limits = np.array((robot.max_speed, robot.max_speed, robot.max_yaw_rate))
+        # A change of yaw rate costs what it moves the body by.
+        gyration = np.mean(self._discs**2) * 2 + robot.radius**2 / 2
+        self._weights = np.array((1.0, 1.0, max(gyration, 0.01)))
+        self._table = np.zeros(((barriers.ROWS_PER_DISC + _REFINEMENTS + 1) * len(self._discs), 5))
+        self._found = np.zeros((barriers.MAX_PROBES, 4))
+        self._count = 0
+        self._field: SafetyField | None = None
+        self.problem: QuadraticProgram | None = None
+
+    def use(self, field: SafetyField) -> None:
+        """Make ``field`` the one that the other methods read."""
+        if field is self._field:
+            return
+        robot, settings = self._robot, self._settings
+        self._field, self._h, self._dh_dt = field, field.h, field.dh_dt
+        self._placement = np.array((*field.origin, field.resolution))
+        self._distance = (
+            _distance_from_sign(field, robot) if field.distance is None else field.distance
+        )
+        measured = field.distance is not None and field.distance_rate is not None
+        self._distance_rate = field.distance_rate if measured else _read_only(0.0 * field.h)
+        # A row holds for a whole period, in which it may use up only part of the gap.
+        gamma = min(settings.gamma, 0.5 / settings.period)
+        tuning = Tuning(
+            radius=robot.radius,
+            margin=robot.margin,
+            max_speed=robot.max_speed,
+            max_yaw_rate=robot.max_yaw_rate,
+            lag=robot.lag,
+            long_lag=robot.lag * (1.0 + settings.lag_tolerance),
+            delay=robot.delay,
+            gamma=gamma,
+            clearance_gain=min(max(_LEAST_CLEARANCE_GAIN, 2.0 * gamma), 0.8 / settings.period),
+            recovery_speed=settings.recovery_speed,
+            period=settings.period,
+            unmeasured_closing=0.0 if measured else _UNMEASURED_CLOSING,
+        )
+        self._tuning = np.array(tuning)
+
+    def locate(self, pose: Pose) -> tuple[float, float]:
+        """The footprint's least h and its clearance in metres; NaN if a disc is off the map."""
+        h, distance = barriers.locate(self._h, self._distance, self._placement, self._discs, pose)
+        return h, distance - self._robot.radius
+
+    def build_paper(self, pose: Pose) -> None:
+        self._ahead: Floats | None = None
+        self._count = barriers.paper_rows(
+            self._h,
+            self._dh_dt,
+            self._placement,
+            self._discs,
+            self._tuning,
+            pose,
+            self._settings.gamma,
+            self._table,
+        )
+
+    def build_predictive(self, pose: Pose, ahead: Floats, age: float) -> None:
+        self._ahead = ahead
+        self._count = barriers.predictive_rows(
+            self._h,
+            self._dh_dt,
+            self._distance,
+            self._distance_rate,
+            self._placement,
+            self._discs,
+            self._tuning,
+            pose,
+            ahead,
+            age,
+            self._found,
+            self._table,
+        )
+
+    def limited(self, command: Command, scale: float = 1.0) -> Command:
+        """``command`` clipped to ``scale`` times the robot's limits."""
+        speed, turn = scale * self._robot.max_speed, scale * self._robot.max_yaw_rate
+        vx, vy, wz = command
+        return (min(max(vx, -speed), speed), min(max(vy, -speed), speed), min(max(wz, -turn), turn))
+
+    def nearest(self, nominal: Command) -> tuple[Command, bool]:
+        """The command nearest ``nominal`` that meets the rows built, and whether one exists."""
+        self.problem, built = None, self._count
+        command, feasible = self.limited(nominal), True
+        if not barriers.meets(self._table, built, command):
+            command, feasible = self._solve(nominal, built)
+        if self._ahead is None or not feasible:
+            return command, feasible
+
+        count = built
+        for _ in range(_REFINEMENTS):
+            more = self._crossings(command, count)
+            if more == count:
+                return command, True
+            refined, feasible = self._solve(nominal, more)
+            if not feasible:
+                break
+            command, count = refined, more
+        if self._crossings(command, count) == count:
+            return command, True
+        if not barriers.meets(self._table, built, STOP):
+            # The robot has to move, so slowing it is no remedy. The first-order rows hold.
+            return command, True
+        # The rows hold at zero and at this command, so they hold between the two.
+        for scale in (0.5, 0.25, 0.1):
+            slower = (scale * command[0], scale * command[1], scale * command[2])
+            if self._crossings(slower, count) == count:
+                return slower, True
+        return STOP, True
+
+    def _crossings(self, command: Command, count: int) -> int:
+        return barriers.crossing_rows(
+            self._h,
+            self._placement,
+            self._discs,
+            self._tuning,
+            self._ahead,
+            command,
+            self._table,
+            count,
+        )
+
+    def _solve(self, nominal: Command, count: int) -> tuple[Command, bool]:
+        table = self._table[:count].copy()
+        self.problem = QuadraticProgram(
+            np.array(self.limited(nominal, 100.0)),  # beyond that it only upsets the solver
+            self._weights,
+            self._limits,
+            np.ascontiguousarray(table[:, :BOUND]),
+            table[:, BOUND],
+            table[:, PENALTY],
+        )
+        command, feasible = self.problem.solve(self._settings.qp_solver)
+        vx, vy, wz = command.tolist()
+        if not math.isfinite(vx + vy + wz):
+            raise SolverError(f"{self._settings.qp_solver} returned a command that is not finite")
+        return self.limited((vx, vy, wz)), feasible  # clips only the solver's rounding
+
+
+def _distance_from_sign(field: SafetyField, robot: Robot) -> Cells:
+    """A distance for a field that came without one. It is good to about a cell, so it is lenient."""
+    safe = field.h >= 0.0
+    cells = distance_to_cells(~safe, walled=False) - distance_to_cells(safe, walled=False) + 1.0
+    return _read_only(np.maximum(cells * field.resolution + robot.radius + robot.margin, 0.0))
+
+
+def _read_only(layer: Cells) -> Cells:
+    """As a field's own layers are, so that the kernels are compiled once."""
+    layer = layer.astype(np.float32)
+    layer.flags.writeable = False
+    return layer

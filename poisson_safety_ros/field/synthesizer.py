@@ -1,0 +1,174 @@
+"""From occupancy maps to safety functions, one update at a time."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage
+
+from ..errors import InputError
+from ..maps.occupancy import OccupancyMap
+from ..robot import Robot
+from ..solver.poisson import PoissonSolver, Solution
+from . import forcing as forcings
+from . import interior, spline
+from .domain import Cells, Domain
+from .flux import boundary_flux, checked_flux
+from .rates import rates, resample
+from .safety_field import SafetyField, checked_stamp
+from .settings import SynthesisSettings
+
+
+class Synthesizer:
+    """Solves Δh = f < 0 in the free space of a robot's discs, with h = 0 on its boundary.
+
+    Keyword arguments change single :class:`SynthesisSettings`.
+
+    Attributes:
+        solution: The last solve for h, with its iterations, back end and notes.
+        forcing_values: The last f.
+        guidance: The last guidance field, ``[axis, y, x]`` along the grid's axes.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        forcing: str | None = None,
+        settings: SynthesisSettings | None = None,
+        **changes: Any,
+    ) -> None:
+        if not isinstance(robot, Robot):
+            raise InputError(f"robot is {robot!r}; pass a Robot, such as Robot.preset('go2')")
+        if forcing is not None:
+            changes["forcing"] = forcing
+        self.robot = robot
+        self.settings = (settings or SynthesisSettings()).replace(**changes)
+        self._solver = PoissonSolver(self.settings.method, self.settings.backend)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget earlier maps: the next field starts cold, with ∂h/∂t = 0."""
+        self.solution: Solution | None = None
+        self.forcing_values: Cells | None = None
+        self.guidance: Cells | None = None
+        self._field: SafetyField | None = None
+        self._solved: tuple[NDArray[np.bool_], NDArray[np.bool_], Domain] | None = None
+        self._first_stamp = 0.0
+
+    def configure(self, settings: SynthesisSettings) -> None:
+        """Use other settings from the next update on."""
+        if (settings.method, settings.backend) != (self.settings.method, self.settings.backend):
+            self._solver = PoissonSolver(settings.method, settings.backend)
+        self.settings = settings
+        self.reset()  # a change of h that comes from its settings is no motion
+
+    def warm_up(self) -> None:
+        """Compile or load every planar kernel now, so that the first real update is on time."""
+        self._solver.warm_up()
+        resolution = (self.robot.radius + self.robot.margin) / 4
+        for stamp in (0, 1):
+            occupied = np.zeros((40, 40), dtype=bool)
+            occupied[20, 20 + stamp] = True
+            self.update(OccupancyMap(occupied, resolution), stamp).sample((0.0, 0.0))
+        self.reset()
+
+    def update(
+        self, grid: OccupancyMap, stamp: float = 0.0, flux: ArrayLike | None = None
+    ) -> SafetyField:
+        """The safety function of ``grid``, which the sensor saw at ``stamp`` seconds.
+
+        ``flux`` gives the boundary flux b < 0 per cell; it is read at the edge of the buffer.
+        """
+        if not isinstance(grid, OccupancyMap):
+            raise InputError(f"grid is a {type(grid).__name__}, but must be an OccupancyMap")
+        stamp = checked_stamp(stamp)
+        given = None if flux is None else checked_flux(flux, grid.shape)
+        if self._field and (stamp < self._field.stamp or self._field.h.ndim != len(grid.shape)):
+            self.reset()
+        before, settings = self._field, self.settings
+
+        obstacles = grid.occupied | grid.unknown if settings.unknown_is_obstacle else grid.occupied
+        domain = self._solved_domain(grid, obstacles) if given is None else None
+        if before and domain:
+            h = before.h
+        else:
+            h, domain = self._synthesise(grid, obstacles, given)
+
+        if before:
+            elapsed = (stamp - before.stamp, stamp - self._first_stamp)
+            dh_dt, distance_rate = rates(before, h, domain, *elapsed, settings)
+        else:
+            dh_dt = distance_rate = np.zeros_like(h)
+            self._first_stamp = stamp
+        self._field = SafetyField(
+            h, grid.geometry, stamp, dh_dt, domain.distance, distance_rate, settings.spline_degree
+        )
+        self._solved = (obstacles, grid.buffer, domain) if given is None else None
+        return self._field
+
+    def _solved_domain(self, grid: OccupancyMap, obstacles: NDArray[np.bool_]) -> Domain | None:
+        """The last domain, if the map has not changed since."""
+        if self._solved is None:
+            return None
+        old_obstacles, old_buffer, domain = self._solved
+        same = (
+            domain.geometry == grid.geometry
+            and np.array_equal(obstacles, old_obstacles)
+            and np.array_equal(grid.buffer, old_buffer)
+        )
+        return domain if same else None
+
+    def _synthesise(
+        self, grid: OccupancyMap, obstacles: NDArray[np.bool_], flux: Cells | None
+    ) -> tuple[Cells, Domain]:
+        degree = self.settings.spline_degree
+        bump = interior.mollifier(self.settings.mollify / grid.resolution)
+        spread = spline.variance(degree) + bump @ (np.arange(len(bump)) - len(bump) // 2) ** 2
+        domain = Domain.around(
+            obstacles, grid.buffer, grid.geometry, self.robot, float(spread) * obstacles.ndim
+        )
+        if domain.free.any():
+            h = self._safety_function(domain, obstacles, flux, reach=degree + len(bump) - 1)
+        else:
+            h = interior.depth_outside(domain) * np.float32(-grid.resolution)
+        if len(bump) > 1:
+            for axis in range(h.ndim):
+                h = ndimage.convolve1d(h, bump, axis, mode="nearest")
+        return h, domain
+
+    def _safety_function(
+        self, domain: Domain, obstacles: NDArray[np.bool_], flux: Cells | None, reach: int
+    ) -> Cells:
+        geometry, before = domain.geometry, self._field
+        self._solver.set_domain(domain.free, geometry.resolution, domain.absorption)
+        f = self._forcing(domain, boundary_flux(domain, obstacles, self.settings, flux))
+        initial = resample(before.h, before.geometry, geometry) if before else None
+        if initial is not None:
+            initial = np.maximum(initial, np.float32(0.0))
+        self.solution = self._solver.solve(f, initial=initial, tolerance=self.settings.tolerance)
+        self.forcing_values = f
+
+        # The tolerance is relative to the peak, which says little of a pocket beside a hall. The
+        # true solution is never below what a cell's own forcing gives it.
+        floor = f * np.float32(-(geometry.resolution**2)) / (domain.absorption + 2 * geometry.ndim)
+        h = np.maximum(self.solution.values, floor, dtype=np.float32)
+        h *= domain.free
+        interior.continue_inwards(h, domain, reach)
+        if self.settings.interior == "poisson":
+            interior.poisson_interior(h, domain, self._solver, reach)
+        return h
+
+    def _forcing(self, domain: Domain, flux: Cells) -> Cells:
+        settings = self.settings
+        if settings.forcing == "constant":
+            return np.full(domain.free.shape, settings.constant_forcing, dtype=np.float32)
+        if settings.forcing == "distance":
+            return forcings.distance_forcing(domain, settings.alpha)
+        if settings.forcing == "average_flux":
+            return forcings.average_flux_forcing(domain, flux)
+        same_grid = self.guidance is not None and self.guidance.shape[1:] == domain.free.shape
+        initial = self.guidance if same_grid else None
+        self.guidance = forcings.guidance_field(
+            self._solver, domain, flux, initial, settings.tolerance
+        )
+        return forcings.guidance_forcing(domain, self.guidance, settings.beta)
