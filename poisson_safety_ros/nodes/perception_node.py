@@ -1,0 +1,82 @@
+"""``perception_node``: a camera's frames or a lidar's sweeps in, an occupancy grid out."""
+
+import math
+import sys
+import time
+
+from ..control.pose_monitor import PoseReading, PoseSettings, body_pose
+from ..errors import InputError
+from ..maps.occupancy import OccupancyMap
+from ..messages.grids import GRID_TYPE, write_grid
+from .base import BaseNode, run
+from .camera_source import CameraSource
+from .factory import make
+from .health import Health, Level
+from .perception_settings import PERCEPTION_NODE, PerceptionSettings
+from .pose_input import subscribe_pose
+from .range_source import RangeSource
+from .settings import FrameSettings
+
+_SILENCE = 1.0  # s without input, or without a grid, before that is reported
+
+
+class PerceptionNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__("perception_node", PERCEPTION_NODE)
+        self._frame = self.settings[FrameSettings].fixed_frame.lstrip("/")
+        self._published = -math.inf
+        self._grids = self.publisher(GRID_TYPE, "occupancy")
+        camera = self.settings[PerceptionSettings].source == "camera"
+        self._source = (CameraSource if camera else RangeSource)(self, self._publish)
+        subscribe_pose(self, self._on_pose)
+
+    def warm_up(self) -> None:
+        self._source.warm_up()
+
+    def stop(self) -> None:
+        self._source.close()
+
+    def health(self) -> Health:
+        health, sensor = self._source.health(), self._source.input
+        if sensor.silence > _SILENCE:
+            since = f"for {sensor.silence:.1f} s" if sensor.count else "yet"
+            message = f"nothing on {sensor.topic} {since}; check the sensor's driver and source"
+            return Health(Level.ERROR, message, health.values)
+        if health.level < Level.ERROR and time.monotonic() - self._published > _SILENCE:
+            return Health(Level.ERROR, f"no grid in the last {_SILENCE:g} s", health.values)
+        return health
+
+    def _on_pose(self, reading: PoseReading) -> None:
+        if reading.frame != self._frame:
+            raise InputError(
+                f"the pose is in frame {reading.frame!r} but fixed_frame is {self._frame!r}; set "
+                "fixed_frame to match, or pose_frame if they are the same"
+            )
+        settings = self.settings[PoseSettings]
+        pose = body_pose(reading, settings)
+        self._source.poses.add((*pose, *_tilt(reading, settings)), reading.stamp)
+
+    def _publish(self, grid: OccupancyMap, stamp: float) -> None:
+        self._grids.publish(write_grid(make, grid, stamp, self._frame))
+        self._published = time.monotonic()
+
+
+def _tilt(reading: PoseReading, settings: PoseSettings) -> tuple[float, float]:
+    """The body's roll and pitch, from the direction of the world's up in its frame."""
+    x, y, z, w = reading.orientation
+    if settings.up_axis == "y":
+        y, z = -z, y
+    turn = settings.marker_offset[3]
+    level = complex(2 * (x * z - y * w), 2 * (y * z + x * w)) * complex(
+        math.cos(turn), math.sin(turn)
+    )
+    up = w * w + z * z - x * x - y * y
+    return math.atan2(level.imag, up), math.atan2(-level.real, math.hypot(level.imag, up))
+
+
+def main() -> int:
+    return run(PerceptionNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,183 @@
+"""A segmenter that needs no weights: whatever differs from a picture of the empty room.
+
+A pixel that is brighter, of another colour, or very dark is an obstacle. One that is only
+somewhat darker may be a shadow or a grey object. It is taken for a shadow only if the floor's
+texture shows through it, or it has neither a sharp edge nor missing texture.
+"""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import cv2
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import FileError
+from ..files import PathLike
+from .camera_settings import CameraSettings
+from .columns import Mask
+from .lighting import Floats, Lighting
+
+Bytes = NDArray[np.uint8]
+
+_WINDOW = (9, 9)  # pixels over which texture is compared
+_GRAIN = 4.0  # grey levels; finer contrast is cut off here, so that one edge cannot outvote it
+_SHARP = 0.11  # the most that a soft shadow changes the light across 3 pixels
+_SPECK = 6  # pixels; a smaller blob is noise
+_SHADE, _CHANGED = 1, 2
+
+
+class BackgroundSegmenter:
+    """Compares RGB frames with ``reference``, which has their size and is never changed."""
+
+    def __init__(self, reference: Bytes, settings: CameraSettings | None = None) -> None:
+        self._settings = settings or CameraSettings()
+        self._lighting = Lighting(reference)
+        smooth = _smoothed(reference)
+        self._planes = tuple(cv2.split(smooth))
+        grey = cv2.cvtColor(smooth, cv2.COLOR_RGB2GRAY)
+        # An edge in the reference moves by a fraction of a pixel with every tremor of the mount.
+        contrast = cv2.morphologyEx(grey, cv2.MORPH_GRADIENT, _square(3)).astype(np.float32)
+        self._tolerance = self._settings.change_threshold + 0.4 * contrast
+        self._grain = _grain(reference)
+        self._energy = cv2.blur(self._grain * self._grain, _WINDOW)
+        self._last = np.zeros(reference.shape[:2], dtype=bool)
+
+    def segment(self, frame: Bytes, hidden: Mask | None = None) -> Mask:
+        """The pixels that show something other than the empty room."""
+        gain, tint = self._lighting.fit(frame, self._last)
+        planes = tuple(cv2.split(_smoothed(frame)))
+        darkest = np.float32(1.0 - self._settings.shadow_depth)
+        kinds, light = _compare(planes, self._planes, gain, tint, self._tolerance, darkest)
+        shade, changed = kinds == _SHADE, kinds == _CHANGED
+
+        shows, missing = self._texture(frame, gain, light)
+        lit_floor = _grown(_opened(shade & shows, 7), 9)
+        sharp = cv2.morphologyEx(light, cv2.MORPH_GRADIENT, _square(3)) > 100 * _SHARP
+        thin = cv2.morphologyEx(light, cv2.MORPH_BLACKHAT, _square(7)) > 100 * _SHARP
+        doubtful = shade & ~lit_floor
+        # Missing texture stops short of an object's edge, but any strong edge also upsets it.
+        faint = _grown(_opened(missing & ~_grown(changed, 9), 5), 7)
+        solid = changed | (doubtful & sharp) | (shade & (thin | missing)) | faint
+        self._last = _completed(solid, doubtful)
+        return self._last
+
+    def _texture(self, frame: Bytes, gain: Floats, light: Bytes) -> tuple[Mask, Mask]:
+        """Where the floor's texture is there, and where it is not. A plain floor is neither."""
+        grain = _grain(frame)
+        lattice = np.s_[::7, ::7]
+        noise = 1.48 * np.median(np.abs(grain[lattice] - self._grain[lattice] * gain[lattice]))
+        match = cv2.blur(cv2.multiply(grain, self._grain), _WINDOW)
+        return _judge_texture(match, self._energy, gain, light, np.float32(max(noise**2, 1.0)))
+
+
+def average(frames: Sequence[Bytes]) -> Bytes:
+    """A reference picture from frames: their median, free of noise and of what only passed by."""
+    stack = np.stack(frames)
+    stack.partition(len(frames) // 2, axis=0)
+    return stack[len(frames) // 2].copy()
+
+
+def save_reference(path: PathLike, picture: Bytes) -> None:
+    """Write an RGB picture as a PNG. One that is already there becomes ``NAME.previous.png``."""
+    file = Path(os.path.expanduser(path))
+    if file.suffix.lower() != ".png" or file.is_dir():
+        raise FileError(f"cannot save the reference picture as {file}; name a .png file")
+    partial = file.with_suffix(".partial")
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(cv2.imencode(".png", picture[..., ::-1])[1].tobytes())
+        if file.exists():
+            file.replace(file.with_suffix(".previous.png"))
+        partial.replace(file)
+    except OSError as error:
+        raise FileError(f"cannot write {file}: {error.strerror}; set reference_image") from None
+
+
+def _smoothed(image: Bytes) -> Bytes:
+    return cv2.GaussianBlur(image, (3, 3), 0.0)
+
+
+def _grain(image: Bytes) -> Floats:
+    grey = cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
+    local = cv2.boxFilter(grey, cv2.CV_32F, (5, 5))
+    return np.clip(cv2.subtract(grey, local, dtype=cv2.CV_32F), -_GRAIN, _GRAIN)
+
+
+def _square(side: int) -> Bytes:
+    return np.ones((side, side), dtype=np.uint8)
+
+
+def _grown(mask: Mask, side: int) -> Mask:
+    return cv2.dilate(mask.view(np.uint8), _square(side)).view(bool)
+
+
+def _opened(mask: Mask, side: int) -> Mask:
+    return cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_OPEN, _square(side)).view(bool)
+
+
+def _completed(solid: Mask, doubtful: Mask) -> Mask:
+    """Drop specks, and fill each blob's small holes and the doubtful pixels that it spans."""
+    closed = cv2.morphologyEx(solid.view(np.uint8), cv2.MORPH_CLOSE, _square(3))
+    outlines, tree = cv2.findContours(closed, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
+    spanned = np.zeros_like(closed)
+    for outline, links in zip(outlines, tree[0] if outlines else (), strict=True):
+        x, y, width, height = cv2.boundingRect(outline)
+        if links[3] >= 0:
+            if width * height < 0.01 * closed.size:
+                cv2.fillPoly(closed, [outline], (1,))
+        elif width * height < _SPECK:
+            closed[y : y + height, x : x + width] = 0
+        else:
+            cv2.fillConvexPoly(spanned, cv2.convexHull(outline), (1,))
+    return closed.view(bool) | (spanned.view(bool) & doubtful)
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _compare(
+    frame: tuple[Bytes, ...],
+    reference: tuple[Bytes, ...],
+    gain: Floats,
+    tint: Floats,
+    tolerance: Floats,
+    darkest: float,
+) -> tuple[Bytes, Bytes]:
+    """Each pixel's kind, and its light in percent of the expected. Images are R, G, B planes."""
+    f = np.float32
+    red, green, blue = frame[0].ravel(), frame[1].ravel(), frame[2].ravel()
+    red0, green0, blue0 = reference[0].ravel(), reference[1].ravel(), reference[2].ravel()
+    gains, tolerances = gain.ravel(), tolerance.ravel()
+    kinds, light = np.empty(gain.size, np.uint8), np.empty(gain.size, np.uint8)
+    tint_r, tint_g, tint_b = tint[0], tint[1], tint[2]
+    for i in range(gain.size):
+        r, g, b = f(red[i]), f(green[i]), f(blue[i])
+        r0 = min(f(red0[i]) * gains[i] * tint_r, f(255))
+        g0 = min(f(green0[i]) * gains[i] * tint_g, f(255))
+        b0 = min(f(blue0[i]) * gains[i] * tint_b, f(255))
+        ratio = (r + g + b + f(30)) / (r0 + g0 + b0 + f(30))  # the offset steadies dark pixels
+        scale = (r + g + b + f(1)) / (r0 + g0 + b0 + f(1))
+        colour = max(abs(r - scale * r0), max(abs(g - scale * g0), abs(b - scale * b0)))
+        rise = (r + g + b - r0 - g0 - b0) * f(1 / 3)
+        darker = rise < -tolerances[i]
+        changed = (colour > tolerances[i]) | (rise > tolerances[i]) | (darker & (scale < darkest))
+        kinds[i] = _CHANGED if changed else (_SHADE if darker else 0)
+        light[i] = np.int32(min(ratio * f(100), f(255)))
+    return kinds.reshape(gain.shape), light.reshape(gain.shape)
+
+
+@numba.njit(cache=True, nogil=True)
+def _judge_texture(
+    match: Floats, energy: Floats, gain: Floats, light: Bytes, noise: float
+) -> tuple[Mask, Mask]:
+    """``match`` is the local product of the frame's grain with the reference's."""
+    f = np.float32
+    shows, missing = np.empty(match.size, np.bool_), np.empty(match.size, np.bool_)
+    matches, energies, gains, lights = match.ravel(), energy.ravel(), gain.ravel(), light.ravel()
+    for i in range(match.size):
+        expected = energies[i] * min(gains[i] * f(lights[i]) * f(0.01), f(1))
+        textured = expected > noise
+        shows[i] = textured & (matches[i] > f(0.65) * expected)
+        missing[i] = textured & (matches[i] < f(0.25) * expected)
+    return shows.reshape(match.shape), missing.reshape(match.shape)
