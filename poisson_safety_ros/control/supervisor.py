@@ -188,10 +188,15 @@ class Supervisor:
                 decision = dataclasses.replace(unwanted, h=decision.h, clearance=decision.clearance)
         command = nominal if self.settings.report_only else decision.command
         self._freeze.record(command)
-        if math.isfinite(now) and (decision.status.stopped or command != decision.command):
+        if decision.status.stopped or command != decision.command:
             self._filter.record(command, now)
         ended = self._zeros_ended(command, decision.status, now if steady is None else steady)
         return Output(decision, nominal, None if ended else command)
+
+    def record(self, command: Command, now: float) -> None:
+        """Note that ``command`` went to the robot, whatever the last step returned."""
+        self._freeze.record(command)
+        self._filter.record(command, now)
 
     def _filtered(self, nominal: Command, now: float) -> Decision:
         poses = self.poses

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import SettingError
 from ..maps.occupancy import OccupancyMap
 from ..robot import Robot
 from ..settings import Settings, setting
@@ -26,9 +26,7 @@ _REORDERING = 1.0  # s; a stamp that falls back further than this is a new clock
 class PipelineSettings(Settings):
     """Which part of which grid is solved."""
 
-    static_map: bool = setting(
-        False, "The map does not change, so its age is ignored. Set it on every node."
-    )
+    static_map: bool = setting(False, "The map never changes, so its age does not matter.")
     solve_window: float = setting(
         0.0,
         "Solve only a square of this side around the robot, which needs the pose. 0 solves the "
@@ -63,7 +61,7 @@ class FieldPipeline:
         self.robot = Robot.from_parameters(values)
         self.settings = PipelineSettings.pick(values)
         if 0.0 < self.settings.solve_window < (least := 8.0 * self.robot.reach):
-            raise InputError(
+            raise SettingError(
                 f"solve_window is {self.settings.solve_window:g}, but must be 0 or at least "
                 f"{least:.1f} m for this robot"
             )
@@ -77,8 +75,7 @@ class FieldPipeline:
 
     def configure(self, values: Mapping[str, Any]) -> None:
         """Change the synthesis. A static map is solved again at the next :meth:`refresh`."""
-        settings = SynthesisSettings.pick(values)
-        self.synthesizer = Synthesizer(self.robot, settings=settings)
+        self.synthesizer.configure(SynthesisSettings.pick(values))
 
     def on_grid(
         self, grid: OccupancyMap, stamp: float, frame: str, now: float

@@ -62,11 +62,7 @@ def read_field(message: Any, degree: int = 3) -> SafetyField:
     """The field in a cloud, to be sampled by a spline of ``degree``."""
     layers = _layers(message)
     geometry = _geometry(layers.pop("x"), layers.pop("y"))
-    arrays = {name: np.array(layer, dtype=np.float32) for name, layer in layers.items()}
-    for name, array in arrays.items():
-        if not np.isfinite(array).all():
-            raise InputError(f"the safety field's {name} holds values that are not finite")
-    return SafetyField(arrays.pop("z"), geometry, stamp_of(message), degree=degree, **arrays)
+    return SafetyField(layers.pop("z"), geometry, stamp_of(message), degree=degree, **layers)
 
 
 def write_h_picture(make: Factory, field: SafetyField, frame: str) -> Any:

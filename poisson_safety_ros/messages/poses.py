@@ -1,7 +1,7 @@
 """Poses from the messages that motion capture, odometry and localisation publish."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..control.pose_monitor import PoseReading, PoseSettings
@@ -33,6 +33,12 @@ def write_pose(make: Factory, pose: Sequence[float], stamp: float, frame: str) -
     """A PoseStamped for (x, y, yaw)."""
     header = write_header(make, stamp, frame)
     return make(POSE_TYPES["pose_stamped"], header=header, pose=write_placement(make, pose))
+
+
+def write_path(make: Factory, points: Iterable[Sequence[float]], stamp: float, frame: str) -> Any:
+    """A ``nav_msgs/Path`` through points (x, y)."""
+    poses = [write_pose(make, (x, y, 0.0), stamp, frame) for x, y in points]
+    return make("nav_msgs/msg/Path", header=write_header(make, stamp, frame), poses=poses)
 
 
 def write_placement(make: Factory, pose: Sequence[float], z: float = 0.0) -> Any:

@@ -14,6 +14,7 @@ from typing import Any
 import rclpy
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -31,26 +32,30 @@ from .parameters import Parameters
 
 _WATCH_PERIOD = 0.25  # s between looks at the publishers and at the node's health
 _HEARTBEAT = 1.0  # s between diagnostics that say nothing new
+_FLUSH_NS = 200_000_000
 
 
 class BaseNode(Node):
     """A node whose parameters are those of the Settings classes ``classes``.
 
+    ``preset`` is the default of the ``robot`` parameter.
+
     Attributes:
         settings: ``settings[cls]`` is the current instance of each class. ``Robot`` may be one.
+        label: The node's name with its namespace.
     """
 
-    def __init__(self, name: str, classes: Iterable[type[Settings]]) -> None:
+    def __init__(self, name: str, classes: Iterable[type[Settings]], preset: str = "go2") -> None:
         super().__init__(name)
         # rclpy has no public view of the overrides that were given but never declared.
         given = {key: parameter.value for key, parameter in self._parameter_overrides.items()}
-        self.settings = Parameters(classes, given)
+        self.settings = Parameters(classes, given, preset)
         for key, declared in self.settings.declared.items():
             value = ros_value(self.settings.values[key])
             self.declare_parameter(key, value, descriptor(declared), ignore_override=True)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._misspelt = _misspelt(self.settings)
-        self._label = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
+        self.label = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._inputs: list[Input] = []
         self._failures: dict[Callable[[], None], str] = {}
@@ -84,6 +89,10 @@ class BaseNode(Node):
     def publisher(self, type_name: str, topic: str, latched: bool = False) -> Any:
         """A reliable publisher, which every subscriber matches, that queues nothing."""
         return self.create_publisher(message_class(type_name), topic, newest_only(True, latched))
+
+    def flush(self, publisher: Any) -> None:
+        """Wait briefly until the last message has reached its reliable subscribers."""
+        publisher.wait_for_all_acked(Duration(nanoseconds=_FLUSH_NS))
 
     def subscribe(
         self,
@@ -130,7 +139,7 @@ class BaseNode(Node):
         if gist == self._said and time.monotonic() - self._said_at < _HEARTBEAT:
             return
         header = write_header(make, self.now(), "")
-        statuses = [health.to_message(self._label)]
+        statuses = [health.to_message(self.label)]
         self._diagnostics.publish(
             make("diagnostic_msgs/msg/DiagnosticArray", header=header, status=statuses)
         )

@@ -21,7 +21,7 @@ def declarations(classes: Iterable[type[Settings]], preset: str = "go2") -> dict
         if cls is not Robot:
             found.update(cls.declarations())
             continue
-        found["robot"] = _PRESET
+        found["robot"] = dataclasses.replace(_PRESET, default=preset)
         for name, declared in Robot.declarations().items():
             key, default = PARAMETER_PREFIX + name, getattr(Robot.preset(preset), name)
             found[key] = dataclasses.replace(declared, name=key, default=default)
@@ -37,9 +37,12 @@ class Parameters:
         unknown: The names given that none of the classes declares.
     """
 
-    def __init__(self, classes: Iterable[type[Settings]], given: Mapping[str, Any]) -> None:
+    def __init__(
+        self, classes: Iterable[type[Settings]], given: Mapping[str, Any], preset: str = "go2"
+    ) -> None:
         self._classes = tuple(classes)
-        preset = _PRESET.check(given.get("robot", "go2")) if Robot in self._classes else "go2"
+        if Robot in self._classes:
+            preset = _PRESET.check(given.get("robot", preset))
         self.declared = declarations(self._classes, preset)
         self.values = {
             name: declared.check(_as_meant(declared, given.get(name, declared.default)))

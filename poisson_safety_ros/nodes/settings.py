@@ -1,4 +1,4 @@
-"""Settings that only the live nodes have. Imports without ROS."""
+"""Settings that several live nodes share. Imports without ROS."""
 
 from dataclasses import dataclass
 
@@ -12,3 +12,10 @@ class CommandSettings(Settings):
     enable_stamped_cmd_vel: bool = setting(
         False, "Velocity commands are TwistStamped, as in Nav2 from Kilted on, and not Twist."
     )
+
+
+@dataclass(frozen=True)
+class FrameSettings(Settings):
+    """The frame of a node that makes its own poses or grids."""
+
+    fixed_frame: str = setting("map", "The frame of the floor.")

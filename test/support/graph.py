@@ -10,9 +10,7 @@
 The probe runs only inside the `wait_*`, `spin` and `call` methods, on the test's own thread.
 """
 
-import os
 import time
-from unittest import mock
 
 import pytest
 
@@ -26,27 +24,18 @@ DEADLINE = 120.0
 
 class Graph(ProcessGroup):
     def __init__(self, folder):
-        rclpy = pytest.importorskip("rclpy")
-        from rclpy.executors import SingleThreadedExecutor
-        from rclpy.signals import SignalHandlerOptions
+        pytest.importorskip("rclpy")
+        from poisson_safety_ros.nodes.observer import Observer
 
         super().__init__(folder)
-        self._context = rclpy.Context()
-        with mock.patch.dict(os.environ, self.environment, clear=True):
-            rclpy.init(
-                args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO
-            )
-            self.probe = rclpy.create_node("probe", context=self._context)
-        self._executor = SingleThreadedExecutor(context=self._context)
-        self._executor.add_node(self.probe)
+        self._observer = Observer("probe", self.environment)
+        self.probe = self._observer.node
         self._publishers = {}
         self.diagnostics = self.listen("diagnostic_msgs/msg/DiagnosticArray", "/diagnostics")
 
     def close(self):
         super().close()
-        self._executor.shutdown()
-        self.probe.destroy_node()
-        self._context.try_shutdown()
+        self._observer.close()
 
     def now(self):
         return time.time()
@@ -93,7 +82,7 @@ class Graph(ProcessGroup):
             if crashed or time.monotonic() > end:
                 logs = "\n".join(self.log(process)[-2000:] for process in self._logs)
                 pytest.fail(f"gave up waiting for {what}\n{logs}")
-            self._executor.spin_once(timeout_sec=0.02)
+            self._observer.spin_once()
         return result
 
     def wait_until_ready(self, *processes):
@@ -131,8 +120,4 @@ class Graph(ProcessGroup):
 
     def set_parameter(self, node, name, value):
         """The SetParametersResult of one change."""
-        from rclpy.parameter import Parameter
-
-        change = [Parameter(name, value=value).to_parameter_msg()]
-        service = f"{node}/set_parameters"
-        return self.call("rcl_interfaces/srv/SetParameters", service, parameters=change).results[0]
+        return self._observer.set_parameter(node, name, value, DEADLINE)

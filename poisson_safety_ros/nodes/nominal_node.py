@@ -1,0 +1,137 @@
+"""``nominal_node``: a command towards a goal or along a sinusoid, for the filter to make safe."""
+
+import math
+import sys
+from typing import Any
+
+from ..control.decision import STOP, Command, Pose
+from ..control.navigator import Navigator, Progress
+from ..control.nominal import Sinusoid, go_to
+from ..control.pose_monitor import PoseCheckSettings, PoseMonitor, PoseSettings
+from ..errors import InputError
+from ..field.safety_field import SafetyField
+from ..messages.commands import command_type, write_command
+from ..messages.fields import FIELD_TYPE, read_field
+from ..messages.header import frame_of
+from ..messages.poses import POSE_TYPES, write_path
+from .base import BaseNode, run
+from .factory import make
+from .health import Health, Level
+from .pose_input import subscribe_pose
+from .loop_settings import NOMINAL_NODE, NominalSettings
+from .settings import CommandSettings
+
+_PATH_PERIOD = 0.5  # s
+_PATH_POINTS = 200
+_NEAR = 0.1  # m
+_LEVELS = {Progress.UNREACHABLE: Level.ERROR, Progress.NO_INPUT: Level.ERROR}
+
+
+class NominalNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__("nominal_node", NOMINAL_NODE)
+        settings = self.settings[NominalSettings]
+        self._poses = poses = PoseMonitor(
+            self.robot, self.settings[PoseSettings], self.settings[PoseCheckSettings]
+        )
+        self._navigator = Navigator(self.robot)
+        self._field: SafetyField | None = None
+        self._goal = self._configured_goal = settings.goal
+        self._frames: dict[str, str] = {}
+        self._swing: tuple[tuple[float, float], float] | None = None  # its centre and its start
+        self._health = Health(Level.OK, "starting")
+        self._driving = False
+        self._stamped = self.settings[CommandSettings].enable_stamped_cmd_vel
+        self._commands = self.publisher(command_type(self._stamped), "cmd_vel_nominal")
+        self._paths = self.publisher("nav_msgs/msg/Path", "nominal_path")
+        subscribe_pose(self, lambda reading: poses.update(reading, self.now()), poses.reject)
+        self.subscribe(POSE_TYPES["pose_stamped"], "goal_pose", self._on_goal)
+        if settings.nominal_mode == "navigate":
+            self.subscribe(FIELD_TYPE, "safety_field", self._on_field, large=True)
+            self.every(_PATH_PERIOD, self._show_path)
+        self.every(1.0 / settings.nominal_rate, self._step)
+
+    def reconfigure(self) -> None:
+        self._poses.checks = self.settings[PoseCheckSettings]
+        if (goal := self.settings[NominalSettings].goal) != self._configured_goal:
+            self._goal = self._configured_goal = goal
+            self._frames.pop("goal", None)
+
+    def health(self) -> Health:
+        return self._health
+
+    def stop(self) -> None:
+        if self._driving:
+            self._publish(STOP)
+            self.flush(self._commands)
+
+    def _on_goal(self, message: Any) -> None:
+        point = message.pose.position
+        self._goal = ()
+        if not math.hypot(point.x, point.y) < 1e8:
+            raise InputError(f"the goal ({point.x}, {point.y}) is not finite")
+        self._goal, self._frames["goal"] = (point.x, point.y), frame_of(message)
+
+    def _on_field(self, message: Any) -> None:
+        self._field = None
+        self._field, self._frames["safety field"] = read_field(message), frame_of(message)
+
+    def _step(self) -> None:
+        """With nothing to do it falls silent after one zero, and leaves the topic to others."""
+        wanted = bool(self._goal) or self.settings[NominalSettings].nominal_mode == "sinusoid"
+        command = STOP
+        if not wanted:
+            self._health = Health(Level.OK, "waiting for a goal")
+        elif problem := self._problem():
+            self._health = Health(Level.ERROR, problem)
+        elif self._poses.pose is not None:
+            command, self._health = self._command(self._poses.pose)
+        if wanted or self._driving:
+            self._publish(command)
+        self._driving = wanted
+
+    def _problem(self) -> str:
+        if stop := self._poses.check(self.now()):
+            return stop.reason
+        own = self._poses.reading.frame if self._poses.reading else ""
+        for what, frame in self._frames.items():
+            if frame not in (own, ""):
+                return f"the {what} is in frame {frame!r} but the pose is in {own!r}; use one frame"
+        return ""
+
+    def _command(self, pose: Pose) -> tuple[Command, Health]:
+        settings, goal = self.settings[NominalSettings], self._goal
+        if settings.nominal_mode == "sinusoid":
+            self._swing = first, start = self._swing or (pose[:2], self.now())
+            centre = (goal[0], goal[1]) if goal else first
+            ax, ay = settings.sinusoid_amplitude
+            sinusoid = Sinusoid(centre, (ax, ay), settings.sinusoid_period)
+            command = sinusoid.command(self.robot, pose, self.now() - start)
+            return command, Health(Level.OK, "tracking the sinusoid")
+        values = {"distance_to_goal": math.dist(pose[:2], goal)}
+        if settings.nominal_mode == "goal":
+            progress = "arrived" if values["distance_to_goal"] < _NEAR else "driving"
+            return go_to(self.robot, pose, goal), Health(Level.OK, progress, values)
+        if self._field is None:
+            return STOP, Health(Level.ERROR, "no safety field has arrived", values)
+        command = self._navigator.command(self._field, pose, goal)
+        status, reason = self._navigator.status, self._navigator.reason
+        message = f"{status.name.lower()}: {reason}".rstrip(": ")
+        return command, Health(_LEVELS.get(status, Level.OK), message, values)
+
+    def _publish(self, command: Command) -> None:
+        self._commands.publish(write_command(make, command, self.now() if self._stamped else None))
+
+    def _show_path(self) -> None:
+        path, frame = self._navigator.path, self._frames.get("safety field")
+        if frame is not None and self._paths.get_subscription_count():
+            points = [] if path is None else path[:: len(path) // _PATH_POINTS + 1]
+            self._paths.publish(write_path(make, points, self.now(), frame))
+
+
+def main() -> int:
+    return run(NominalNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
