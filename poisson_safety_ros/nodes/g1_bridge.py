@@ -1,0 +1,14 @@
+"""Sends ``cmd_vel`` to a Unitree G1, through its locomotion service."""
+
+import sys
+
+from .base import run
+from .bridge import BridgeNode
+
+
+def main() -> int:
+    return run(lambda: BridgeNode("g1"))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
