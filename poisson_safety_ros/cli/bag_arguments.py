@@ -1,0 +1,19 @@
+"""What the subcommands that read a bag have in common."""
+
+import argparse
+from pathlib import Path
+
+
+def add_bag_arguments(parser: argparse.ArgumentParser) -> None:
+    """The bag, the parameter file, and where the pose is."""
+    parser.add_argument(
+        "bag", type=Path, metavar="BAG", help="a bag's folder, or a .mcap, .db3 or .bag file"
+    )
+    parser.add_argument("--params", type=Path, metavar="FILE", help="the nodes' parameter file")
+    parser.add_argument("--pose", metavar="TOPIC", help="the robot's pose; /tf to take it from TF")
+    parser.add_argument("--body-frame", metavar="FRAME", help="the robot's frame in TF")
+
+
+def printable(text: str) -> str:
+    """Text from a bag, without the control characters that a terminal would act on."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)

@@ -1,0 +1,87 @@
+"""``poisson-safety identify``: the robot's lag and delay from a recording."""
+
+import argparse
+import contextlib
+import math
+import sys
+
+import numpy as np
+
+from ..control.pose_monitor import PoseSettings, body_pose
+from ..errors import FileError, InputError
+from ..evaluation.bag_poses import BagPoses
+from ..evaluation.bag_reader import Bag
+from ..evaluation.identification import Fit, Floats, identify
+from ..evaluation.topics import find_commands, listing
+from ..messages.commands import read_command
+from ..nodes.parameters import Parameters
+from ..parameter_file import read_parameters
+from .bag_arguments import add_bag_arguments, printable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_bag_arguments(parser)
+    parser.add_argument(
+        "--commands", metavar="TOPIC", help="the commands that the robot got (default: cmd_vel)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    values = read_parameters(arguments.params, "filter_node") if arguments.params else {}
+    settings = Parameters((PoseSettings,), values)[PoseSettings]
+    with Bag(arguments.bag) as bag:
+        source = BagPoses(bag, settings, arguments.pose, arguments.body_frame)
+        topic = find_commands(bag, arguments.commands, ("cmd_vel",), "--commands")
+        if topic is None:
+            raise FileError(
+                f"{bag.path} has no velocity commands (it has {listing(bag.topics.values())}); "
+                "record cmd_vel too"
+            )
+        print(printable(f"pose: {source.topic.name}\ncommands: {topic.name}"))
+        poses, commands = _read(bag, source, topic.name, settings)
+    for warning in bag.warnings:
+        print(printable(f"warning: {warning}"), file=sys.stderr)
+
+    fit = identify(poses, commands)
+    print(f"walking: {_describe(fit)}, sway {fit.sway:.3f} m")
+    with contextlib.suppress(InputError):  # a recording need not have turns
+        turning = identify(poses, commands, turning=True)
+        print(f"turning: {_describe(turning)}")
+        if turning.lag + turning.delay > 1.3 * (fit.lag + fit.delay):
+            print("The robot turns later than it walks: for tight places, use the turning figures.")
+    if max(fit.gains.values()) > 1.1:
+        print("The robot goes faster than it is told to, which the filter does not allow for.")
+    print(
+        "\n/**:\n  ros__parameters:\n"
+        f"    robot_lag: {fit.lag:.3f}\n"
+        f"    robot_delay: {fit.delay:.3f}\n"
+        f"    robot_margin: {math.ceil(fit.sway * 100) / 100:.2f}"
+    )
+    return 0
+
+
+def _read(bag: Bag, source: BagPoses, topic: str, settings: PoseSettings) -> tuple[Floats, Floats]:
+    """Poses at their stamps and commands at their arrival; on two clocks, both at their arrival."""
+    poses, commands = [], []
+    if two_clocks := bool(source.clock_offset()):
+        bag.warnings.append(
+            "the pose is stamped by another clock than the recorder's, so its arrival times are "
+            "used, and the delay includes its latency"
+        )
+    source.rewind()
+    for record in bag.records({topic, *source.topics()}):
+        with contextlib.suppress(InputError):  # an untracked body leaves a gap, which the fit skips
+            if record.topic == topic:
+                commands.append((record.time, *read_command(record.decode())))
+            elif reading := source.read(record):
+                time = record.time if two_clocks or not reading.stamp else reading.stamp
+                poses.append((time, *body_pose(reading, settings)))
+    return np.array(poses), np.array(commands)
+
+
+def _describe(fit: Fit) -> str:
+    gains = ", ".join(f"{gain:.2f} in {axis}" for axis, gain in fit.gains.items())
+    return (
+        f"lag {fit.lag:.3f} ± {fit.errors[0]:.3f} s, delay {fit.delay:.3f} ± {fit.errors[1]:.3f} s,"
+        f" gain {gains}\n  explains {fit.explained:.1%} of the motion over {fit.changes} changes"
+    )

@@ -1,0 +1,126 @@
+"""``poisson-safety replay``: what the filter would have done with a bag."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+import yaml
+from rich.console import Console
+from rich.progress import Progress
+
+from ..errors import SettingError
+from ..evaluation.plan import NODES, Plan, Request
+from ..evaluation.replay import replay
+from ..evaluation.verdict import OPEN_LOOP, causes, headline, key_figures, label
+from ..nodes.catalogue import EXECUTABLES, parameter_names
+from ..nodes.parameters import Parameters
+from ..parameter_file import read_parameters
+from ..robot import PRESETS
+from ..settings import describe_unknown
+from .bag_arguments import add_bag_arguments, printable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_bag_arguments(parser)
+    parser.add_argument(
+        "--robot", type=str.lower, choices=tuple(PRESETS), help="default: that of --params, or go2"
+    )
+    parser.add_argument(
+        "--out", type=Path, default=Path("out/replay"), metavar="DIR", help="default: %(default)s"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="override a parameter; gamma=0.5,1,2 compares several values",
+    )
+    obstacles = parser.add_mutually_exclusive_group()
+    obstacles.add_argument(
+        "--obstacles", metavar="TOPIC", help="a scan, cloud, image, grid or safety field"
+    )
+    obstacles.add_argument("--map", type=Path, metavar="FILE", help="a map_server map instead")
+    parser.add_argument("--nominal", metavar="TOPIC", help="the commands to filter")
+    parser.add_argument(
+        "--fail-on-violation",
+        action="store_true",
+        help="exit with status 1 if h < 0, or if too little of the bag could be judged",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    request = Request(
+        parameters={node: _parameters(arguments.params, node) for node in NODES},
+        overrides=_overrides(arguments.set),
+        obstacles=arguments.obstacles,
+        map_file=arguments.map,
+        pose=arguments.pose,
+        body_frame=arguments.body_frame,
+        nominal=arguments.nominal,
+    )
+    console = Console(stderr=True)
+    progress = Progress(console=console, transient=True, disable=not console.is_terminal)
+    task = progress.add_task("replaying", total=1.0)
+
+    def announce(plan: Plan) -> None:
+        for part, text in plan.description.items():
+            print(printable(f"{part}: {text}"), flush=True)
+        progress.start()
+
+    try:
+        summary = replay(
+            arguments.bag,
+            arguments.out,
+            {"robot": arguments.robot} if arguments.robot else {},
+            arguments.overwrite,
+            request=request,
+            on_plan=announce,
+            on_progress=lambda share: progress.update(task, completed=share),
+        )
+    finally:
+        if progress.live.is_started:
+            progress.stop()
+
+    for note in summary["notes"]:
+        print(printable(f"note: {note}"), file=sys.stderr)
+    for one in summary["runs"]:
+        lines = ["", f"{label(one)}: {headline(one)}".removeprefix(": "), *causes(one)]
+        lines += [
+            f"  {what:<26}{value:<11}{more}".rstrip() for what, value, more in key_figures(one)
+        ]
+        print(printable("\n".join(lines)))
+    print(f"\n{OPEN_LOOP}\nreport: {arguments.out / 'report.html'}")
+    failed = any(one["verdict"] != "safe" for one in summary["runs"])
+    return int(failed and arguments.fail_on_violation)
+
+
+def _parameters(file: Path | None, node: str) -> dict[str, Any]:
+    """What the file gives a node, read and checked as that node would."""
+    given = read_parameters(file, node, parameter_names()) if file else {}
+    checked = Parameters(EXECUTABLES[node].settings, given).values
+    return {name: checked[name] for name in given if name in checked}
+
+
+def _overrides(assignments: list[str]) -> dict[str, list[Any]]:
+    """The checked values for each name. Giving a name again adds to its values."""
+    declared = {name: one for node in NODES for name, one in EXECUTABLES[node].parameters.items()}
+    overrides: dict[str, list[Any]] = {}
+    for assignment in assignments:
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        name = name.removesuffix(":")  # ROS writes name:=value
+        if not equals:
+            raise SettingError(f"--set {assignment} has no value; write NAME=VALUE")
+        if name not in declared:
+            raise SettingError(describe_unknown(name, declared))
+        values = _lists(name, text) if declared[name].kind is tuple else text.split(",")
+        overrides.setdefault(name, []).extend(map(declared[name].check, values))
+    return overrides
+
+
+def _lists(name: str, text: str) -> list[Any]:
+    try:
+        return yaml.safe_load(f"[{text}]" if text.startswith("[") else f"[[{text}]]")
+    except yaml.YAMLError:
+        raise SettingError(f"{name} is {text!r}, but must be a list such as [0.1, 0.2]") from None

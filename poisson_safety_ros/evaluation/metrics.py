@@ -1,0 +1,201 @@
+"""The figures of one replay, kept in constant memory as its steps go by."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..control.decision import Command, Decision, Pose, Status
+
+_BINS_PER_E = 100  # quantiles come from logarithmic bins, so they are good to 1 %
+_LEAST_JUDGED = 0.5  # of the time; with less, the absence of a violation says little
+_INTERVENING = (Status.FILTERED, Status.STUCK, Status.RECOVERING, Status.INFEASIBLE)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step of the filter, ``time`` seconds into the bag, when its clock read ``now``."""
+
+    time: float
+    now: float
+    pose: Pose | None
+    nominal: Command
+    decision: Decision
+    recorded: Command | None = None
+
+    @property
+    def change(self) -> tuple[float, float]:
+        """How far the safe command is from the nominal one: in m/s, and in rad/s."""
+        return _apart(self.nominal, self.decision.command)
+
+    @property
+    def intervenes(self) -> bool:
+        """Whether a safety constraint changed the command."""
+        return self.decision.status in _INTERVENING and max(self.change) > 1e-6
+
+    @property
+    def violates(self) -> bool:
+        """Whether the robot was outside the safe set, as it is when off the map."""
+        return self.decision.h < 0.0 or self.decision.status is Status.OFF_MAP
+
+
+class Spread:
+    """The mean, quantiles and largest of a stream of values."""
+
+    def __init__(self) -> None:
+        self._bins: Counter[int] = Counter()
+        self._weight = self._sum = 0.0
+        self._largest = -math.inf
+
+    def add(self, value: float) -> None:
+        self._bins[round(math.log(max(value, 1e-9)) * _BINS_PER_E)] += 1
+        self._weight += 1.0
+        self._sum += value
+        self._largest = max(self._largest, value)
+
+    def summary(self) -> dict[str, float] | None:
+        """None if there were no values."""
+        if not self._weight:
+            return None
+        return {
+            "mean": self._sum / self._weight,
+            "median": self._quantile(0.5),
+            "p95": self._quantile(0.95),
+            "max": self._largest,
+        }
+
+    def _quantile(self, share: float) -> float:
+        below = 0
+        for index in sorted(self._bins):
+            below += self._bins[index]
+            if below >= share * self._weight:
+                break
+        return min(round(math.exp(index / _BINS_PER_E), 8), self._largest)
+
+
+@dataclass
+class InputTally:
+    """How often one topic's messages came, how old they were, and how many were of no use."""
+
+    topic: str
+    count: int = 0
+    rejected: int = 0
+    reason: str = ""
+    _first: float = 0.0
+    _last: float = 0.0
+    _longest_gap: float = 0.0
+    _ages: Spread = field(default_factory=Spread)
+
+    def arrived(self, time: float) -> None:
+        if self.count:
+            self._longest_gap = max(self._longest_gap, time - self._last)
+        else:
+            self._first = time
+        self._last = time
+        self.count += 1
+
+    def aged(self, age: float) -> None:
+        self._ages.add(age)
+
+    def reject(self, reason: str) -> None:
+        self.rejected += 1
+        self.reason = reason
+
+    def summary(self) -> dict[str, Any]:
+        span = self._last - self._first
+        return {
+            "topic": self.topic,
+            "messages": self.count,
+            "rate_hz": (self.count - 1) / span if span > 0.0 else None,
+            "longest_gap_s": self._longest_gap if self.count > 1 else None,
+            "age_s": self._ages.summary(),
+            "rejected": self.rejected,
+            "last_rejection": self.reason or None,
+        }
+
+
+class Metrics:
+    """Each step counts for the time until the next, as its command would be held that long."""
+
+    def __init__(self) -> None:
+        self._steps = 0
+        self._previous: Step | None = None
+        self._seconds: dict[str, float] = dict.fromkeys(
+            ("all", "judged", "violating", "active", "intervening"), 0.0
+        )
+        self._statuses: dict[str, float] = {}
+        self._stops: dict[str, dict[str, Any]] = {}
+        self._least = {"h": (math.inf, 0.0), "clearance": (math.inf, 0.0)}
+        self._violations = 0
+        self._changes = (Spread(), Spread())
+        self._errors = (Spread(), Spread())
+
+    def add(self, step: Step) -> None:
+        before, decision = self._previous, step.decision
+        if before:
+            self._count_time(before, max(step.time - before.time, 0.0))
+        self._steps, self._previous = self._steps + 1, step
+        for name, value in (("h", decision.h), ("clearance", decision.clearance)):
+            if value < self._least[name][0]:
+                self._least[name] = (value, step.time)
+        self._violations += step.violates and not (before and before.violates)
+        if decision.status.stopped and not (before and before.decision.status is decision.status):
+            first = {"count": 0, "first_at_s": step.time, "first_reason": decision.reason}
+            self._stops.setdefault(decision.status.value, first)["count"] += 1
+        if step.intervenes:
+            for spread, value in zip(self._changes, step.change, strict=True):
+                spread.add(value)
+        if step.recorded is not None:
+            errors = _apart(step.recorded, decision.command)
+            for spread, value in zip(self._errors, errors, strict=True):
+                spread.add(value)
+
+    def summary(self) -> dict[str, Any]:
+        """The figures, as docs/replay.md describes them."""
+        seconds = self._seconds
+        judged = seconds["judged"] / seconds["all"] if seconds["all"] else 0.0
+        unviolated = "safe" if judged >= _LEAST_JUDGED else "inconclusive"
+        figures: dict[str, Any] = {
+            "verdict": "violation" if self._violations else unviolated,
+            "steps": self._steps,
+            "judged_share": judged,
+        }
+        for name, unit in (("h", ""), ("clearance", "_m")):
+            value, time = self._least[name]
+            figures[f"least_{name}{unit}"] = value if math.isfinite(value) else None
+            figures[f"least_{name}_at_s"] = time if math.isfinite(value) else None
+        return figures | {
+            "violations": self._violations,
+            "violation_time_s": seconds["violating"],
+            "interventions": {
+                "share": seconds["intervening"] / seconds["active"] if seconds["active"] else None,
+                "time_s": seconds["intervening"],
+                **_by_axis(self._changes),
+            },
+            "status_time_s": dict(sorted(self._statuses.items())),
+            "stops": {
+                cause: {"time_s": self._statuses.get(cause, 0.0), **stop}
+                for cause, stop in sorted(self._stops.items())
+            },
+            "against_recorded": _by_axis(self._errors) if self._errors[0].summary() else None,
+        }
+
+    def _count_time(self, step: Step, held: float) -> None:
+        status = step.decision.status
+        self._statuses[status.value] = self._statuses.get(status.value, 0.0) + held
+        for name, applies in (
+            ("all", True),
+            ("judged", step.violates or not math.isnan(step.decision.h)),
+            ("violating", step.violates),
+            ("active", not status.stopped),
+            ("intervening", step.intervenes),
+        ):
+            self._seconds[name] += held * applies
+
+
+def _apart(first: Command, second: Command) -> tuple[float, float]:
+    return math.dist(first[:2], second[:2]), abs(first[2] - second[2])
+
+
+def _by_axis(spreads: tuple[Spread, Spread]) -> dict[str, Any]:
+    return {"linear_m_s": spreads[0].summary(), "angular_rad_s": spreads[1].summary()}

@@ -1,0 +1,151 @@
+"""What a replay will read, and with which parameters."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..control.pose_monitor import PoseCheckSettings, PoseSettings
+from ..control.settings import FilterSettings
+from ..control.supervisor import SupervisorSettings
+from ..maps.map_server import load_map
+from ..maps.occupancy import OccupancyMap
+from ..messages.header import frame_of
+from ..perception.camera_settings import CameraSettings
+from ..perception.ranges import RangeSettings
+from . import topics
+from .bag_poses import BagPoses
+from .bag_reader import Bag, Topic
+from .topics import Source
+
+NODES = ("perception_node", "poisson_node", "filter_node")
+
+# What can differ from the live run when the field is taken as it was recorded.
+_AFTER_THE_FIELD = {
+    *FilterSettings.declarations(),
+    *SupervisorSettings.declarations(),
+    *PoseCheckSettings.declarations(),
+    *(f"robot_{name}" for name in ("max_speed", "max_yaw_rate", "lag", "delay", "discs")),
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for. A topic that is None is found in the bag.
+
+    Attributes:
+        parameters: The parameters of each of :data:`NODES`, as a parameter file gives them.
+        overrides: Values that replace those for every node. Several make several runs.
+    """
+
+    parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    overrides: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    obstacles: str | None = None
+    map_file: Path | None = None
+    pose: str | None = None
+    body_frame: str | None = None
+    nominal: str | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The inputs that were chosen.
+
+    Attributes:
+        obstacles: The topic of ``source``; None when that is ``grid``, from a file.
+        recorded: What a live filter made of ``nominal``, if the bag has that.
+        clock: The topic of simulated time, if the stamps follow it and the recorder did not.
+        clock_offset: Otherwise, how far the recorder's clock was ahead of the stamps'.
+        implied: Parameters that follow from these choices.
+        notes: What the reader of the results should know about them.
+    """
+
+    source: Source
+    obstacles: Topic | None
+    grid: OccupancyMap | None
+    poses: BagPoses
+    nominal: Topic | None
+    recorded: Topic | None
+    camera_info: Topic | None
+    clock: Topic | None
+    clock_offset: float
+    implied: Mapping[str, Any]
+    notes: tuple[str, ...]
+    description: Mapping[str, str]
+
+
+def make_plan(bag: Bag, request: Request, values: Mapping[str, Mapping[str, Any]]) -> Plan:
+    """Choose the inputs. ``values`` are each node's parameters in the first run."""
+    notes: list[str] = []
+    upstream = sorted(set(request.overrides) - _AFTER_THE_FIELD)
+    obstacles, grid, frame = None, None, ""
+    if request.map_file:
+        source, grid, frame = Source.MAP, load_map(request.map_file), "map"
+    else:
+        calibrated = bool(values["perception_node"].get("calibration_file"))
+        preferred = [s for s in Source if s.value == values["perception_node"].get("source")]
+        source, obstacles = topics.find_obstacles(
+            bag, request.obstacles, preferred or [Source.CAMERA] * calibrated, _reach(upstream)
+        )
+        if source in (Source.FIELD, Source.GRID) and (message := bag.first(obstacles.name)):
+            frame = frame_of(message)
+    settings = PoseSettings.pick(values["filter_node"])
+    poses = BagPoses(bag, settings, request.pose, request.body_frame, frame)
+    nominal = topics.find_commands(
+        bag, request.nominal, ("cmd_vel_nominal", "cmd_vel"), "--nominal"
+    )
+    recorded = topics.find_recorded_output(bag, nominal)
+    offset = poses.clock_offset()
+    clock = next(iter(topics.of_kind(bag, ("rosgraph_msgs/msg/Clock",))), None) if offset else None
+
+    # Without a recorded output the robot followed the nominal command, which is what
+    # report_only tells the filter.
+    implied: dict[str, Any] = {"report_only": recorded is None}
+    sent_once = source in (Source.FIELD, Source.GRID) and obstacles and obstacles.count == 1
+    if grid or sent_once:
+        implied["static_map"] = True
+    if obstacles and sent_once:
+        notes.append(f"{obstacles.name} has one message, so it is taken as a static map.")
+    if grid and poses.frame != "map":
+        notes.append(f"The map is taken to be in the pose's frame, {poses.frame}.")
+    if source is Source.FIELD and upstream:
+        notes.append(f"The field is the recorded one, so {', '.join(upstream)} cannot change it.")
+    if nominal is None:
+        notes.append("The bag has no velocity commands, so only h and the clearance are judged.")
+    if offset and not clock:
+        notes.append(
+            f"The recorder's clock was {offset:+.1f} s from the pose's. Replay runs on the "
+            "pose's, so ages are relative to the pose."
+        )
+
+    place = f"{poses.body_frame} in {poses.frame}" if poses.from_tf else f"frame {poses.frame}"
+    description = {
+        "obstacles": f"{obstacles.name if obstacles else request.map_file} ({source.value})",
+        "pose": f"{poses.topic.name} ({place})",
+        "nominal": nominal.name if nominal else "none",
+    } | ({"recorded": recorded.name} if recorded else {})
+    info = (
+        topics.find_camera_info(bag, obstacles) if obstacles and source is Source.CAMERA else None
+    )
+    return Plan(
+        source,
+        obstacles,
+        grid,
+        poses,
+        nominal,
+        recorded,
+        info,
+        clock,
+        offset,
+        implied,
+        tuple(notes),
+        description,
+    )
+
+
+def _reach(changed: Sequence[str]) -> Source | None:
+    """The last recorded stage that the changed parameters leave valid."""
+    if not changed:
+        return Source.FIELD
+    perceiving = {*RangeSettings.declarations(), *CameraSettings.declarations()}
+    return None if perceiving.intersection(changed) else Source.GRID
