@@ -14,8 +14,8 @@ from .base import BaseNode, run
 from .factory import make
 from .health import Health, Level
 from .inputs import describe
-from .pose_input import subscribe_pose
 from .loop_settings import FILTER_NODE
+from .pose_input import subscribe_pose
 from .settings import CommandSettings
 
 _EARLY = 0.8  # of the period: the timer fires at this share, so that jitter stays within it

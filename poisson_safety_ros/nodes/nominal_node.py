@@ -17,8 +17,8 @@ from ..messages.poses import POSE_TYPES, write_path
 from .base import BaseNode, run
 from .factory import make
 from .health import Health, Level
-from .pose_input import subscribe_pose
 from .loop_settings import NOMINAL_NODE, NominalSettings
+from .pose_input import subscribe_pose
 from .settings import CommandSettings
 
 _PATH_PERIOD = 0.5  # s

@@ -15,8 +15,8 @@ from ..messages.markers import MARKER_TYPE, write_contour
 from .base import BaseNode, run
 from .factory import make
 from .health import Health, Level
-from .pose_input import subscribe_pose
 from .loop_settings import POISSON_NODE
+from .pose_input import subscribe_pose
 
 _PICTURE_PERIOD = 0.1  # s
 _SILENCE = 1.0  # s without a grid before that is reported

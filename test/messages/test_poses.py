@@ -1,0 +1,41 @@
+from types import SimpleNamespace
+
+import pytest
+
+from poisson_safety_ros.control.pose_monitor import PoseReading, PoseSettings
+from poisson_safety_ros.errors import InputError
+from poisson_safety_ros.evaluation.bag_writer import make
+from poisson_safety_ros.messages.poses import POSE_TYPES, read_pose, write_placement, write_pose
+
+POSE = (1.0, 2.0, 0.5)
+STAMPED = write_pose(make, POSE, 3.5, "world")
+READING = PoseReading.planar(POSE, 3.5, "world")
+
+
+def rigid_bodies(**poses):
+    bodies = [
+        SimpleNamespace(rigid_body_name=name, pose=write_placement(make, pose))
+        for name, pose in poses.items()
+    ]
+    return SimpleNamespace(header=STAMPED.header, rigidbodies=bodies)
+
+
+@pytest.mark.parametrize("kind", ["odometry", "pose_with_covariance"])
+def test_every_type_gives_the_same_reading(kind):
+    inner = make("geometry_msgs/msg/PoseWithCovariance", pose=STAMPED.pose)
+    message = make(POSE_TYPES[kind], header=STAMPED.header, pose=inner)
+    assert read_pose(message) == read_pose(STAMPED) == READING
+
+
+def test_a_rigid_body_is_picked_by_name_and_never_guessed():
+    both = rigid_bodies(box=(0, 0, 0), go2=POSE)
+    assert read_pose(rigid_bodies(go2=POSE)) == READING
+    assert read_pose(both, PoseSettings(rigid_body="go2")) == READING
+    with pytest.raises(InputError, match="set rigid_body to one of box, go2"):
+        read_pose(both)
+    with pytest.raises(InputError, match="no rigid body is called 'go2'"):
+        read_pose(rigid_bodies(box=POSE), PoseSettings(rigid_body="go2"))
+
+
+def test_pose_frame_renames_the_frame():
+    assert read_pose(STAMPED, PoseSettings(pose_frame="map")).frame == "map"
