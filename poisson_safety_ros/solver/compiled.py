@@ -1,0 +1,33 @@
+"""How this package compiles with numba: lazily, cached on disk, and without the GIL."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+
+# Kernels allocate nothing, so reference counting is off: it would cost more than a coarse level.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+# Numba checks only a kernel's own file for changes, but ours call into each other's files.
+_SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls."""
+    function.__qualname__ += f"_{_SOURCES:08x}"
+    try:
+        return njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # Neither the package nor the user's cache folder can be written.
+        return njit(**_OPTIONS)(function)
+
+
+def part(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call. It is cached as part of them."""
+    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a small `part` that belongs inside its caller's loop."""
+    return njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
