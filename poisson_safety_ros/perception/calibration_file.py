@@ -15,11 +15,24 @@ _HEADING = (
     "# A ROS lens calibration, and the pose of the camera's optical frame (x right, y down,\n"
     "# z forward) in the fixed frame: position in metres, orientation as x, y, z, w.\n"
 )
+_CAMERA_INFO_KEYS = {
+    "width": "image_width",
+    "height": "image_height",
+    "k": "camera_matrix",
+    "d": "distortion_coefficients",
+}
 
 
 def load_intrinsics(path: PathLike) -> Intrinsics:
-    """The lens in a file from ROS's ``camera_calibration``, or in one of ours."""
-    return _intrinsics(_entries(path), path)
+    """The lens in a file from ROS's ``camera_calibration``, a saved CameraInfo, or one of ours."""
+    entries = _entries(path)
+    if "k" in entries:
+        roi = entries.get("roi")
+        cropped = isinstance(roi, dict) and (roi.get("width") or roi.get("height"))
+        if cropped or any(entries.get(f"binning_{axis}", 0) not in (0, 1) for axis in "xy"):
+            raise FileError(f"{path} is of a cropped or binned image; calibrate the lens that way")
+        entries = {_CAMERA_INFO_KEYS.get(key, key): value for key, value in entries.items()}
+    return _intrinsics(entries, path)
 
 
 def load_camera(path: PathLike) -> Camera:
