@@ -17,6 +17,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/hook", ["resource/command_path.dsv"]),
         (f"share/{NAME}/launch", glob("launch/*.xml")),
         (f"share/{NAME}/config", glob("config/*")),
     ],
@@ -30,8 +31,9 @@ setup(
         "pillow>=9.1",
         "PyYAML>=5.4",
         "rich>=12",
-        "rosbags>=0.10",
+        "rosbags>=0.11",
         "scipy>=1.10",
+        "zstandard",
     ],
     extras_require={
         "cuda": ["cupy-cuda12x>=13"],

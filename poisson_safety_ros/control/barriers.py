@@ -31,9 +31,9 @@ Floats = NDArray[np.float64]
 
 # Columns of the table of rows: a·u ≥ BOUND, and the price of falling short.
 BOUND, PENALTY = 3, 4
-ROWS_PER_DISC = 8
+ROWS_PER_DISC = 12
 # When not all rows can hold, the robot does not hit a wall to get away from something else.
-_FIRM, _YIELDING = 1e6, 1e4
+_FIRM, _YIELDING = 1e5, 1e3
 
 _PROBE_RINGS = (0.5, 1.1)  # m beyond the body's centre
 _PROBES_PER_RING = 8
@@ -175,7 +175,7 @@ def _worst_approach(
 def locate(
     h: Cells, distance: Cells, placement: Floats, discs: Floats, pose: tuple[float, float, float]
 ) -> tuple[float, float]:
-    """The least h and the least distance to an obstacle over the discs; NaN if one is off the map."""
+    """The least h and distance to an obstacle over the discs; NaN if one is off the map."""
     resolution = placement[3]
     x, y, yaw = _local(placement, pose[0], pose[1], pose[2])
     least_h = least_distance = math.inf
@@ -227,10 +227,15 @@ def predictive_rows(
     pose: tuple[float, float, float],
     ahead: Floats,
     age: float,
+    touching: bool,
     found: Floats,
     table: Floats,
-) -> int:
-    """The rows of the module's docstring. ``ahead`` is the state once the delay has passed."""
+) -> tuple[int, bool]:
+    """The rows of the module's docstring: their number, and whether one flees an obstacle.
+
+    ``ahead`` is the state once the delay has passed. When the footprint is already ``touching``
+    something, motion seen there may be the robot's own, and is ignored.
+    """
     radius, margin, _, _, lag, long_lag, delay, gamma, gain, recovery, _, unmeasured = tuning
     resolution = placement[3]
     # A little inside h = 0, so that a robot resting there is not nudged by rounding.
@@ -246,57 +251,53 @@ def predictive_rows(
             px, py = _turned(ring, 0.0, yaw + probe * 2 * math.pi / _PROBES_PER_RING)
             around = _approach(distance, distance_rate, resolution, x + px, y + py, found, around)
 
-    count = 0
+    count, pursued = 0, False
     for k in range(len(discs)):
         arm = _turned(discs[k, 0], discs[k, 1], yaw0)
         start = (x0 + arm[0], y0 + arm[1])
-        buried = _at(distance, resolution, start[0], start[1])[0] < resolution / 2
         speed = math.hypot(vx, vy) + abs(ahead[5]) * math.hypot(arm[0], arm[1])
-        # Inside an obstacle the map is in doubt, so the filter starts no motion of its own.
-        push = 0.0 if buried else recovery + speed * min(lag * gain, 1.0)
-        closing = unmeasured
-        for stage, lead in enumerate((long_lag, lag / 2, lag)):
-            if stage < 2 and lag == 0.0:
-                continue
+        push = recovery + speed * min(lag * gain, 1.0)
+        if touching and _at(distance, resolution, start[0], start[1])[0] < resolution / 2:
+            push = 0.0  # inside an obstacle the map is in doubt: start no motion
+        for lead in (lag, long_lag, lag / 2, lag / 5):
             arm = _turned(discs[k, 0], discs[k, 1], yaw + lead * ahead[5])
             qx, qy = x + lead * vx + arm[0], y + lead * vy + arm[1]
             sx, sy = _this_side(distance, resolution, radius, start, qx, qy)
             horizon = age + delay + lead
             # Short of the stopping point a disc still coasts, which the gain must allow.
-            coast = 1.0 / lag if stage == 1 else 0.0
+            coast = 1.0 / lag if lead < lag else 0.0
 
             metres, nx, ny = _at(distance, resolution, sx, sy)
-            gap = metres - keep + nx * (qx - sx) + ny * (qy - sy)
-            least = -(gain + coast) * gap
+            least = -(gain + coast) * (metres - keep + nx * (qx - sx) + ny * (qy - sy))
             if least > 0.0:
                 least = min(least, push) * (nx * nx + ny * ny)
-            count = _add(
-                table, count, _row((nx, ny), least, arm, yaw, ahead, lead, lag, _FIRM), tuning
-            )
+            row = _row((nx, ny), least, arm, yaw, ahead, lead, lag, _FIRM)
+            count = _add(table, count, row, tuning)
 
             seen = _approach(distance, distance_rate, resolution, sx, sy, found, around)
+            seen = 0 if touching else seen
             least, mx, my, c = _worst_approach(found, seen, sx, sy, keep, horizon, gain / 2 + coast)
-            if c > 0.0 and not buried:
+            if c > 0.0:
                 row = _row((mx, my), least, arm, yaw, ahead, lead, lag, _YIELDING)
                 count = _add(table, count, row, tuning)
-            if stage < 2:
-                continue
+                pursued |= least > recovery
 
-            # ∂h/∂t is global, so it counts only as far as something nearby is really coming.
-            least, _, _, c = _worst_approach(found, seen, sx, sy, keep, horizon, gamma)
-            if least > -c:
-                closing = max(closing, c)
-            value, nx, ny = _at(h, resolution, sx, sy)
-            slope = max(math.hypot(nx, ny), 1e-30)
-            nx, ny = nx / slope, ny / slope
-            metres = value / slope + nx * (qx - sx) + ny * (qy - sy)
-            c = min(
-                max(-_at(dh_dt, resolution, sx, sy)[0] / slope, 0.0), 0.0 if buried else closing
-            )
-            least = min(-gamma * metres, push) + c * (1.0 + gamma * horizon)
-            row = _row((nx, ny), least, arm, yaw, ahead, lead, lag, _YIELDING)
-            count = _add(table, count, row, tuning)
-    return count
+            if lead == lag:
+                # ∂h/∂t is global, so it counts only as far as something near is really coming.
+                least, _, _, c = _worst_approach(found, seen, sx, sy, keep, horizon, gamma)
+                most = 0.0 if touching else max(unmeasured, c if least > -c else 0.0)
+                value, nx, ny = _at(h, resolution, sx, sy)
+                slope = max(math.hypot(nx, ny), 1e-30)
+                nx, ny = nx / slope, ny / slope
+                metres = value / slope + nx * (qx - sx) + ny * (qy - sy)
+                c = min(max(-_at(dh_dt, resolution, sx, sy)[0] / slope, 0.0), most)
+                least = min(-gamma * metres, push) + c * (1.0 + gamma * horizon)
+                row = _row((nx, ny), least, arm, yaw, ahead, lead, lag, _YIELDING)
+                count = _add(table, count, row, tuning)
+                pursued |= c > 0.0 and least > recovery
+            if lag == 0.0:
+                break
+    return count, pursued
 
 
 @numba.njit(cache=True, nogil=True)

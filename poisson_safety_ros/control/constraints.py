@@ -72,6 +72,7 @@ class Constraints:
 
     def build_paper(self, pose: Pose) -> None:
         self._ahead: Floats | None = None
+        self._gentle = False
         self._count = barriers.paper_rows(
             self._h,
             self._dh_dt,
@@ -83,9 +84,11 @@ class Constraints:
             self._table,
         )
 
-    def build_predictive(self, pose: Pose, ahead: Floats, age: float) -> None:
+    def build_predictive(
+        self, pose: Pose, ahead: Floats, age: float, h: float, clearance: float
+    ) -> None:
         self._ahead = ahead
-        self._count = barriers.predictive_rows(
+        self._count, pursued = barriers.predictive_rows(
             self._h,
             self._dh_dt,
             self._distance,
@@ -96,9 +99,12 @@ class Constraints:
             pose,
             ahead,
             age,
+            clearance < 0.0,
             self._found,
             self._table,
         )
+        # Squeezed from two sides, the QP would shoot out sideways at full speed.
+        self._gentle = h < 0.0 and not pursued
 
     def limited(self, command: Command, scale: float = 1.0) -> Command:
         """``command`` clipped to ``scale`` times the robot's limits."""
@@ -149,11 +155,14 @@ class Constraints:
         )
 
     def _solve(self, nominal: Command, count: int) -> tuple[Command, bool]:
-        table = self._table[:count].copy()
+        table, limits = self._table[:count].copy(), self._limits
+        if self._gentle:
+            own = self._settings.recovery_speed / np.array((1.0, 1.0, self._robot.reach))
+            limits = np.minimum(limits, np.maximum(own, np.abs(nominal)))
         self.problem = QuadraticProgram(
             np.array(self.limited(nominal, 100.0)),  # beyond that it only upsets the solver
             self._weights,
-            self._limits,
+            limits,
             np.ascontiguousarray(table[:, :BOUND]),
             table[:, BOUND],
             table[:, PENALTY],
@@ -166,7 +175,7 @@ class Constraints:
 
 
 def _distance_from_sign(field: SafetyField, robot: Robot) -> Cells:
-    """A distance for a field that came without one. It is good to about a cell, so it is lenient."""
+    """A distance for a field that came without one: good to about a cell, and so lenient."""
     safe = field.h >= 0.0
     cells = distance_to_cells(~safe, walled=False) - distance_to_cells(safe, walled=False) + 1.0
     return _read_only(np.maximum(cells * field.resolution + robot.radius + robot.margin, 0.0))

@@ -146,7 +146,7 @@ class SafetyFilter:
                 velocity = constraints.limited(velocity, 10.0)
             stamp = max(stamp, self._now - 1.0)
             self._motion.predict(pose, stamp, self._now, velocity, settings.velocity_smoothing)
-            constraints.build_predictive(pose, self._motion.ahead, age)
+            constraints.build_predictive(pose, self._motion.ahead, age, h, clearance)
         command, feasible = constraints.nearest(nominal)
 
         status, reason = self._outcome(pose, nominal, command, feasible, h)

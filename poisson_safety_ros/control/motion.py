@@ -95,7 +95,7 @@ def _predict(
 def _roll(
     state: Floats, sent: Floats, newest: int, start: float, end: float, lag: float, delay: float
 ) -> None:
-    """Advance ``state`` (x, y, yaw, vx, vy, wz) from ``start`` to ``end`` under the ring ``sent``."""
+    """Advance ``state`` (x, y, yaw, vx, vy, wz) from ``start`` to ``end`` under ``sent``."""
     size = len(sent)
     back = 0
     while back < size - 1 and sent[(newest - back) % size, 0] + delay > start:

@@ -23,7 +23,7 @@ def variance(degree: int) -> float:
 
 @functools.cache
 def basis(degree: int) -> Floats:
-    """``[derivative, tap, power]``: each tap's weight as a polynomial in the position's fraction."""
+    """``[derivative, tap, power]``: a tap's weight as a polynomial in the position's fraction."""
     table = np.zeros((degree + 1,) * 3)
     for tap in range(degree + 1):
         weight = Polynomial([0.0])
@@ -85,7 +85,7 @@ def _cubic_weights(t: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
 
 @numba.njit(cache=True, nogil=True)
 def cubic(cells: NDArray[np.float32], x: float, y: float) -> tuple[float, float, float]:
-    """The planar cubic spline's value and slopes per cell, without allocating: for other kernels."""
+    """The planar cubic spline's value and slopes per cell, with no allocation, for kernels."""
     rows, columns = cells.shape
     x, y = min(max(-4.0, x), columns + 4.0), min(max(-4.0, y), rows + 4.0)
     column, row = math.floor(x), math.floor(y)
