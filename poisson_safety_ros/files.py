@@ -128,6 +128,8 @@ _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_integer)
 def read_yaml(path: PathLike) -> Any:
     """The plain data (dicts, lists, text, numbers) in a YAML file; None if it is empty."""
     text = read_text(path)
+    if text.rstrip().endswith("\n---"):  # how `ros2 topic echo` ends a message
+        text = text.rstrip()[:-3]
     try:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:

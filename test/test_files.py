@@ -53,6 +53,12 @@ def test_yaml_numbers_are_read_as_people_mean_them(tmp_path):
     assert [type(value) for value in values[5:7]] == [int, float]
 
 
+def test_yaml_saved_from_a_topic_echo_is_one_document(tmp_path):
+    assert parse(tmp_path, "a: 1\n---\n") == {"a": 1}
+    with pytest.raises(FileError, match="another document"):
+        parse(tmp_path, "a: 1\n---\na: 2\n---\n")
+
+
 def test_yaml_anchors_and_merges_work(tmp_path):
     assert parse(tmp_path, "a: &x {b: 1, c: 2}\nd: {<<: *x, c: 3}")["d"] == {"b": 1, "c": 3}
 

@@ -79,6 +79,16 @@ def draw_field(
     return image
 
 
+def map_legend() -> list[Any]:
+    """Legend handles for what :func:`draw_field` draws besides h."""
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    areas = {"occupied": OBSTACLE, "unknown": UNKNOWN, "h < 0": BUFFER}
+    patches = [Patch(color=colour, label=label) for label, colour in areas.items()]
+    return [*patches, Line2D([], [], color=UNSAFE, label="h = 0")]
+
+
 def draw_cells(
     ax: "Axes", values: NDArray[Any], geometry: GridGeometry, **style: Any
 ) -> "AxesImage":
