@@ -47,12 +47,15 @@ class ChainStatus(str, enum.Enum):
 
     PASS = "pass"  # the nominal command is unchanged
     FILTERED = "filtered"  # the constraint or the limit changed it
-    WEAK = "weak"  # the command has almost no effect on the barrier here, so the rate is not held
+    WEAK = "weak"  # the command has almost no effect on the barrier here, so the chain brakes
     INFEASIBLE = "infeasible"  # no command meets the constraint; this is the least unsafe
     OUTSIDE = "outside"  # the state is outside the set that the filter keeps invariant
 
     def __str__(self) -> str:
         return self.value
+
+
+Findings = dict[ChainStatus, str]
 
 
 @dataclass(frozen=True)
@@ -122,27 +125,21 @@ class ChainFilter(abc.ABC, Generic[S]):
         if wish.shape != rows.shape[1:]:
             raise InputError(f"the nominal command must be {rows.shape[1]} numbers, like y")
         barrier = self._barrier(field, rows)
-        needed = -self.settings.gamma * barrier.value - barrier.drift
-        authority = self._authority(barrier) if barrier.gain @ wish < needed else 1.0
-        needed -= (1.0 - authority) * (needed - barrier.gain @ wish)
-        command, feasible = project(wish, barrier.gain, needed, self.settings.max_command)
-        if feasible and self.settings.period > 0.0:
-            command, feasible = self._hold(field, rows, barrier, command)
-
-        findings = {}
-        if authority < 1.0:
-            findings[ChainStatus.WEAK] = (
-                f"weak relative degree: the gradient is {np.linalg.norm(barrier.gain):.2g}, so "
-                f"only {authority:.0%} of the correction is applied"
-            )
-        if not feasible:
-            findings[ChainStatus.INFEASIBLE] = (
-                "no command holds the barrier; raise max_command or shorten period"
-            )
+        command, findings = self._solve(field, rows, barrier, wish)
         if not barrier.inside:
             findings[ChainStatus.OUTSIDE] = self._explain_outside(barrier)
         plain = ChainStatus.PASS if np.array_equal(command, wish) else ChainStatus.FILTERED
         return ChainDecision(command, [plain, *findings][-1], barrier, ". ".join(findings.values()))
+
+    def _solve(
+        self, field: SmoothField, rows: Array, barrier: Barrier, wish: Array
+    ) -> tuple[Array, Findings]:
+        needed = -self.settings.gamma * barrier.value - barrier.drift
+        command, feasible = project(wish, barrier.gain, needed, self.settings.max_command)
+        if feasible and self.settings.period > 0.0:
+            command, feasible = self._hold(field, rows, barrier, command)
+        reason = "no command holds the barrier; raise max_command or shorten period"
+        return command, {} if feasible else {ChainStatus.INFEASIBLE: reason}
 
     def _hold(
         self, field: SmoothField, rows: Array, now: Barrier, command: Array
@@ -163,15 +160,9 @@ class ChainFilter(abc.ABC, Generic[S]):
                 return command, True
             if then.value > highest:
                 best, highest = command, then.value
-            if self._authority(then) < 1.0:
-                break
-            needed = then.gain @ command + (target - then.value) / period
+            needed = float(then.gain @ command) + (target - then.value) / period
             command, _ = project(command, then.gain, needed, limit)
         return best, highest >= min(now.value, 0.0) - _ROUNDING
-
-    def _authority(self, barrier: Barrier) -> float:
-        """The share of a correction to apply, from 0 to 1."""
-        return 1.0
 
     def _explain_outside(self, barrier: Barrier) -> str:
         if barrier.levels[0] < -_ROUNDING:

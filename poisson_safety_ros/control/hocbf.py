@@ -3,14 +3,13 @@
     h₀ = h,   hᵢ = dhᵢ₋₁/dt + γᵢ hᵢ₋₁,   i = 1 ... r - 1
 
 The barrier is hᵣ₋₁, and the safe set is where every hᵢ ≥ 0. The command enters as Dh · w, and h
-has a peak in every piece of free space, so the relative degree is weak: near a point where Dh = 0
-the exact filter asks for a command that grows as 1 / ‖Dh‖.
+has a peak in every piece of free space, so the relative degree is weak. On the way up to a peak or
+a ridge the exact filter keeps h rising by speeding up, with a command that grows as 1 / ‖Dh‖.
 
-Call m = min(h, hᵣ₋₁ / Πγᵢ) the slack; at rest it is h. Where ‖Dh‖ < m / weak_distance, the
-correction is scaled by the square of their ratio, so that it fades to zero at the peak, and the
-step is reported as WEAK. The barrier may then fall faster than γ allows, but as it nears zero so
-does m, and the exact filter returns. At r = 2 that keeps the set invariant, since h₁ = γ₁ h > 0
-wherever Dh = 0. At r > 2 the barrier and Dh can vanish together, and then no command helps.
+So when it asks for more than ``weak_command`` uphill while h is not falling fast (h₁ > γ₁ h / 2,
+which holds wherever Dh = 0), the chain brakes instead, and the step is reported as WEAK.
+At r = 2 the safe set stays invariant, since that happens only where h₁ > 0. At r > 2 the set holds
+states that no command can keep in it, so the barrier may dip below zero until the chain has slowed.
 """
 
 import math
@@ -21,7 +20,16 @@ import numpy as np
 
 from ..settings import setting
 from . import series
-from .chain import Barrier, ChainFilter, ChainSettings, SmoothField, per_level
+from .chain import (
+    Barrier,
+    ChainFilter,
+    ChainSettings,
+    ChainStatus,
+    Findings,
+    SmoothField,
+    advance,
+    per_level,
+)
 from .series import Array
 
 
@@ -30,12 +38,13 @@ class HighOrderSettings(ChainSettings):
     gains: tuple[float, ...] = setting(
         (1.0,), "γ₁, γ₂, ..., or one for all.", unit="1/s", above=0.0
     )
-    weak_distance: float = setting(
+    weak_command: float = setting(
         5.0,
-        "The gradient is weak where, at its slope, h = 0 is further away than this.",
-        unit="m",
+        "The gradient counts as weak when the filter asks for more than this along it.",
+        unit="m/sʳ",
         above=0.0,
     )
+    braking: float = setting(10.0, "How fast the velocity then decays.", unit="1/s", above=0.0)
 
 
 class HighOrderCBF(ChainFilter[HighOrderSettings]):
@@ -56,12 +65,31 @@ class HighOrderCBF(ChainFilter[HighOrderSettings]):
             levels.append(float(level[0]))
         return Barrier(tuple(levels), float(level[1]), np.asarray(tensors[1], dtype=np.float64))
 
-    def _authority(self, barrier: Barrier) -> float:
-        gains = per_level("gains", self.settings.gains, len(barrier.levels))
-        slack = min(barrier.levels[0], barrier.value / math.prod(gains))
-        floor = slack / self.settings.weak_distance
-        slope = float(np.linalg.norm(barrier.gain))
-        return (slope / floor) ** 2 if slope < floor else 1.0
+    def _solve(
+        self, field: SmoothField, rows: Array, barrier: Barrier, wish: Array
+    ) -> tuple[Array, Findings]:
+        command, findings = super()._solve(field, rows, barrier, wish)
+        settings, slope = self.settings, float(np.linalg.norm(barrier.gain))
+        asked, wished = float(barrier.gain @ command), float(barrier.gain @ wish)
+        uphill = asked > max(settings.weak_command * slope, wished)
+        if len(rows) == 1 or not (uphill or findings or barrier.value < 0.0):
+            return command, findings
+        brake = self._brake(rows)
+        then = self._barrier(field, advance(rows, brake, settings.period))
+        if not all(
+            b.levels[1] > settings.gains[0] * b.levels[0] / 2 > 0.0 for b in (barrier, then)
+        ):
+            return command, findings
+        reason = f"weak relative degree: the gradient is only {slope:.2g}, so the filter brakes"
+        return brake, {ChainStatus.WEAK: reason}
+
+    def _brake(self, rows: Array) -> Array:
+        """The command that puts every pole of the velocity at -braking."""
+        settings, order = self.settings, len(rows) - 1
+        # A held command overshoots a pole that is too fast for its period.
+        pole = min(settings.braking, 1.0 / max(order * settings.period, 1e-9))
+        gains = np.array([math.comb(order, n) * pole ** (order - n) for n in range(order)])
+        return (-gains @ rows[1:]).clip(-settings.max_command, settings.max_command)
 
     def _remedy(self, barrier: Barrier) -> str:
         index, value = next((i, v) for i, v in enumerate(barrier.levels) if i and v < 0.0)

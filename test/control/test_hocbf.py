@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.waves import Dome, Waves, time_derivative
 
-from poisson_safety_ros.control.chain import ChainStatus, advance
+from poisson_safety_ros.control.chain import ChainFilter, ChainStatus, advance
 from poisson_safety_ros.control.hocbf import HighOrderCBF
 
 
@@ -24,24 +24,43 @@ def test_each_level_is_the_rate_of_the_one_below_plus_its_gain_times_it(seed, nd
 
 @pytest.mark.parametrize("scale", [1e-3, 1.0, 1e3])
 @pytest.mark.parametrize("offset", [0.0, 1e-12, 1e-6, 1e-2])
-def test_crossing_the_peak_fast_is_reported_and_asks_for_a_small_command(offset, scale):
+def test_crossing_the_peak_fast_is_reported_and_brakes(offset, scale):
     # The exact filter would ask for (2 v² - 1) / (2 offset).
     decision = HighOrderCBF().step(Dome(scale), [(offset, 0.0), (1.5, 0.0)], (0.0, 0.0))
     assert decision.status is ChainStatus.WEAK
     assert "weak relative degree" in decision.reason
-    assert np.linalg.norm(decision.command) <= 200 * offset
+    assert decision.command == pytest.approx((-15.0, 0.0))
 
 
 def test_resting_on_the_peak_is_not_reported():
     assert HighOrderCBF().step(Dome(), np.zeros((2, 3)), (1, 0, 0)).status is ChainStatus.PASS
 
 
-def test_the_command_is_continuous_where_the_gradient_stops_being_weak():
-    edge = (np.sqrt(173.0) - 13.0) / 2  # 2x = (1 - x² - 3x) / 5
-    safety = HighOrderCBF(period=0.0)
-    near, far = (safety.step(Dome(), [(edge + d, 0), (1.5, 0)], (0, 0)) for d in (-1e-9, 1e-9))
-    assert (near.status, far.status) == (ChainStatus.WEAK, ChainStatus.FILTERED)
-    assert near.command == pytest.approx(far.command, rel=1e-6)
+def test_a_fast_approach_gets_the_exact_filter_however_much_it_asks_for():
+    decision = HighOrderCBF(gains=20.0, period=0.0).step(Dome(), [(0.9, 0), (2.0, 0)], (0, 0))
+    barrier = decision.barrier
+    assert decision.status is ChainStatus.FILTERED and decision.command[0] < -40.0
+    assert barrier.drift + barrier.gain @ decision.command == pytest.approx(-barrier.value)
+
+
+def test_at_relative_degree_three_the_candidate_runs_away_unless_it_brakes():
+    class Candidate(HighOrderCBF):
+        _solve = ChainFilter._solve
+
+    def run(safety):
+        state, statuses = np.array([(-0.8, 0.0), (0.7, 0.0), (0.0, 0.0)]), set()
+        assert safety.barrier(Dome(), state).inside
+        for _ in range(600):
+            decision = safety.step(Dome(), state, (0.0, 0.0))
+            state = advance(state, decision.command, safety.settings.period)
+            statuses.add(decision.status)
+            if abs(state[0, 0]) >= 1.0:
+                return "collided", statuses
+        return "safe", statuses
+
+    assert run(Candidate())[0] == "collided"
+    outcome, statuses = run(HighOrderCBF())
+    assert outcome == "safe" and ChainStatus.WEAK in statuses
 
 
 @pytest.mark.parametrize("speed", [1.0, 2.0, 4.0])
