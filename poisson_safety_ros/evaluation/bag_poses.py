@@ -58,7 +58,7 @@ class BagPoses:
         else:
             self.frame = self._frame_of(self.topic)
             child = getattr(bag.first(self.topic.name), "child_frame_id", "").lstrip("/")
-            self.body_frame = (body_frame or child or self.body_frame).lstrip("/")
+            self.body_frame = self.body_frame or child
 
     def topics(self, with_tf: bool = False) -> set[str]:
         """The topics whose records :meth:`read` needs; ``with_tf`` keeps ``tree`` up to date."""
@@ -112,8 +112,8 @@ class BagPoses:
 
     def _find_body(self, asked: str | None) -> str:
         frames = sorted({*self.tree.parents, *self.tree.parents.values()})
-        if asked and asked.lstrip("/") not in frames:
-            known = ", ".join(frames[:20]) or "no frames"
+        if asked and frames and asked.lstrip("/") not in frames:
+            known = ", ".join(frames[:20])
             raise FileError(f"TF has no frame {asked!r} (it has {known}); correct --body-frame")
         for name in (asked.lstrip("/"),) if asked else _BODY_FRAMES:
             called = [frame for frame in frames if ("/" + frame).endswith("/" + name)]

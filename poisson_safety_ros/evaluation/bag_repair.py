@@ -19,9 +19,9 @@ _FOOTER, _DATA_END = 0x02, 0x0F
 def decompressed(file: Path, scratch: Path) -> Path:
     """As much of a ``.zstd`` file as can be decompressed."""
     copy = scratch / ("bag" + Path(file.stem).suffix)
-    with file.open("rb") as source, copy.open("wb") as target:
-        with contextlib.suppress(zstandard.ZstdError):
-            zstandard.ZstdDecompressor().copy_stream(source, target)
+    damage = contextlib.suppress(zstandard.ZstdError)
+    with file.open("rb") as source, copy.open("wb") as target, damage:
+        zstandard.ZstdDecompressor().copy_stream(source, target)
     return copy
 
 

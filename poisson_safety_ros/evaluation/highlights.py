@@ -1,10 +1,12 @@
 """What the report shows of a run: a fixed number of steps and fields, however long the bag."""
 
 import base64
+import functools
 import io
 import math
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageColor
@@ -16,8 +18,8 @@ from . import plots
 from .metrics import Step
 
 _BUCKETS = 700  # about one for each pixel of a chart
-_MOMENTS = 240
-_LEAST_SPACING = 0.2  # s between moments
+_MOMENTS = 200
+_LEAST_SPACING = 0.25  # s between moments
 _MAX_CELLS = 240  # along a side of one moment's picture; a larger field is cut around the robot
 _MAX_PIXELS = 900  # along a side of the overview
 _LEVELS = 12
@@ -90,14 +92,17 @@ class Highlights:
         seen, hits = np.zeros((2, rows, columns), dtype=np.int32)
         for picture in pictures:
             codes = _decode(picture)
-            for counts, cells in ((seen, codes >= _BUFFER), (hits, codes == _OBSTACLE)):
-                row, column = np.nonzero(cells)
-                world = picture.geometry.to_world(np.stack((column, row), axis=1))
-                column, row = np.rint(geometry.to_cells(world)).astype(int).T
-                counts[row.clip(0, rows - 1), column.clip(0, columns - 1)] += 1
+            start, *ends = geometry.to_cells(picture.geometry.to_world([(0, 0), (1, 0), (0, 1)]))
+            affine = np.column_stack((*(ends - start), start))
+            free = (codes >= _BUFFER).view(np.uint8)
+            seen += cv2.warpAffine(free, affine, (columns, rows), flags=cv2.INTER_NEAREST)
+            # Obstacles are placed one by one, so that a thin wall survives a coarser overview.
+            cells = np.argwhere(codes == _OBSTACLE)[:, ::-1] @ affine[:, :2].T + start
+            column, row = np.rint(cells).astype(int).clip(0, (columns - 1, rows - 1)).T
+            hits[row, column] += 1
         darkness = np.ceil(_LEVELS * np.sqrt(hits / np.maximum(hits + seen, min(len(pictures), 6))))
         codes = np.where(hits + seen > 0, _FIRST_LEVEL + darkness, _CLEAR)
-        return Picture(_encode(codes, ("#ffffff", plots.OBSTACLE)), geometry)
+        return Picture(_encode(codes, ("#ffffff", "#7d848c")), geometry)
 
     def _moment(self, step: Step, field: SafetyField | None, grid: OccupancyMap | None) -> Moment:
         if field is None:
@@ -143,16 +148,21 @@ def _around(
     return cut, GridGeometry(tuple(side[::-1]), geometry.resolution, origin)
 
 
-def _encode(codes: NDArray[np.generic], ramp: tuple[str, ...]) -> str:
+@functools.cache
+def _palette(ramp: tuple[str, ...]) -> bytes:
     stops = np.array([ImageColor.getrgb(colour) for colour in ramp])
     places = np.linspace(0, len(ramp) - 1, _LEVELS + 1)
     levels = np.stack([np.interp(places, range(len(ramp)), part) for part in stops.T], axis=1)
     fixed = (plots.UNKNOWN, plots.UNKNOWN, plots.OBSTACLE, plots.BUFFER)
     palette = np.vstack(([ImageColor.getrgb(colour) for colour in fixed], levels))
+    return palette.astype(np.uint8).tobytes()
+
+
+def _encode(codes: NDArray[np.generic], ramp: tuple[str, ...]) -> str:
     image = Image.fromarray(codes.astype(np.uint8))
-    image.putpalette(palette.astype(np.uint8).tobytes())
+    image.putpalette(_palette(ramp))
     alpha = bytes((0, 60))  # of clear and of unknown cells
-    image.save(stream := io.BytesIO(), "PNG", transparency=alpha, compress_level=3)
+    image.save(stream := io.BytesIO(), "PNG", transparency=alpha, compress_level=1)
     return "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
 
 

@@ -37,8 +37,8 @@ class Fit:
         errors: Standard errors of the lag, the delay and their sum, which is known best.
         gains: Steady speed over commanded speed, by axis, for the axes that were exercised.
         explained: The share of the motion's variance that the model explains.
-        sway: The 99th percentile of the distance between robot and model after lag + delay
-            seconds, or half a second if that is longer; in metres or radians.
+        sway: The 99th percentile of the distance between robot and model at the worst time
+            within lag + delay, or half a second if that is longer; in metres or radians.
         changes: How many separate changes of command the fit rests on.
     """
 
@@ -86,8 +86,10 @@ def identify(poses: Floats, commands: Floats, turning: bool = False) -> Fit:
             f"the recording leaves lag + delay in doubt ({lag + delay:.2f} ± {errors[2]:.2f} s); "
             + _REMEDY
         )
-    apart = motion.residuals((lag, delay), max(lag + delay, _WINDOW)).reshape(-1, len(gains))
-    sway = float(np.percentile(np.linalg.norm(apart, axis=1), 99))
+    # Over one span alone, a gait of just that period would seem not to sway at all.
+    spans = np.linspace(0.1, max(lag + delay, _WINDOW), 9)
+    apart = (motion.residuals((lag, delay), span).reshape(-1, len(gains)) for span in spans)
+    sway = max(float(np.percentile(np.linalg.norm(part, axis=1), 99)) for part in apart)
     by_axis = dict(zip(motion.axes, map(float, gains), strict=True))
     return Fit(lag, delay, errors, by_axis, explained, sway, motion.changes)
 

@@ -9,7 +9,7 @@ from ..maps.occupancy import OccupancyMap
 from ..messages.commands import write_command
 from ..messages.fields import write_field, write_h_picture, write_rate_picture
 from ..messages.grids import write_grid
-from ..messages.markers import write_contour, write_filter_markers
+from ..messages.markers import write_filter_markers
 from ..messages.poses import write_pose
 from ..robot import Robot
 from .bag_writer import BagWriter, make
@@ -23,7 +23,8 @@ _COLUMNS = (
 )
 _MISSING = (math.nan,) * 3
 _PICTURE_PERIOD = 0.19  # s; just under two periods of a 10 Hz sensor
-_SURFACE_PERIOD = 0.95  # s; the cloud is 24 times the size of a picture
+_MARKER_PERIOD = 0.39  # s
+_SURFACE_PERIOD = 0.95  # s; the cloud is 16 times the size of a picture
 
 
 class StepTable:
@@ -64,19 +65,20 @@ class OutputBag:
             "cmd_vel": write_command(make, step.decision.command),
         }
         if self._is_due("state", step, step.time, _PICTURE_PERIOD):
-            shown = (step.pose, step.nominal, step.decision)
-            messages["filter_markers"] = write_filter_markers(make, self._robot, *shown, now, frame)
             messages["filter_state"] = _state(step)
             if step.pose:
                 messages["pose"] = write_pose(make, step.pose, now, frame)
+        if self._is_due("markers", step, step.time, _MARKER_PERIOD):
+            shown = (step.pose, step.nominal, step.decision)
+            messages["filter_markers"] = write_filter_markers(make, self._robot, *shown, now, frame)
         if grid and self._is_due("grid", grid, step.time, _PICTURE_PERIOD):
             messages["occupancy"] = write_grid(make, grid, now, frame)
         if field and self._is_due("pictures", field, step.time, _PICTURE_PERIOD):
             messages["safety_field/h"] = write_h_picture(make, field, frame)
             messages["safety_field/dh_dt"] = write_rate_picture(make, field, frame)
         if field and self._is_due("surface", field, step.time, _SURFACE_PERIOD):
-            messages["safety_field"] = write_field(make, field, frame)
-            messages["safety_field/contour"] = write_contour(make, field, frame)
+            surface = SafetyField(field.h, field.geometry, field.stamp, field.dh_dt)
+            messages["safety_field"] = write_field(make, surface, frame)
         for topic, message in messages.items():
             latched = topic.startswith(("occupancy", "safety_field"))
             self._writer.write(f"/replay/{topic}", message, now, latched)

@@ -90,7 +90,8 @@ def make_plan(bag: Bag, request: Request, values: Mapping[str, Mapping[str, Any]
         if source in (Source.FIELD, Source.GRID) and (message := bag.first(obstacles.name)):
             frame = frame_of(message)
     settings = PoseSettings.pick(values["filter_node"])
-    poses = BagPoses(bag, settings, request.pose, request.body_frame, frame)
+    body_frame = request.body_frame or values["perception_node"].get("body_frame")
+    poses = BagPoses(bag, settings, request.pose, body_frame, frame)
     nominal = topics.find_commands(
         bag, request.nominal, ("cmd_vel_nominal", "cmd_vel"), "--nominal"
     )

@@ -20,6 +20,7 @@ from ..messages.commands import command_stamp, read_command
 from ..messages.fields import read_field
 from ..messages.grids import read_grid
 from ..messages.header import frame_of, stamp_of
+from ..messages.transforms import body_tilt
 from .bag_reader import Bag, Record
 from .metrics import InputTally, Spread, Step
 from .plan import Plan
@@ -133,7 +134,8 @@ class Playback:
         self.supervisor.on_pose(reading, now)
         pose = body_pose(reading, self._pose_settings)
         if self._sensing:
-            self._sensing.add_pose(pose, reading.stamp)
+            tilt = body_tilt(reading, self._pose_settings)
+            self._sensing.add_pose((*pose, *tilt), reading.stamp)
         if self._pipeline.settings.solve_window:
             self._solve(lambda: self._pipeline.on_pose(pose, reading.frame, now))
 

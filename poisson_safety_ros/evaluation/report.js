@@ -66,9 +66,9 @@ function frameMap(svg, points) {
   return { group, at, place: (pose) => `translate(${at(pose)}) rotate(${degrees(pose[2])})` };
 }
 
-function drawPicture(view, { uri, origin, size }) {
+function drawPicture(view, { uri, origin, size }, parent = view.group) {
   const box = { width: size[0], height: size[1], preserveAspectRatio: "none" };
-  add(view.group, "image", { href: uri, transform: view.place(origin), ...box });
+  add(parent, "image", { href: uri, transform: view.place(origin), ...box });
 }
 
 function drawRobot(parent) {
@@ -101,6 +101,10 @@ function drawOverview() {
   const corners = run.overview ? run.overview.corners : [];
   const view = frameMap(byId("overview"), [...steps.map((step) => step.pose), ...corners]);
   if (run.overview) drawPicture(view, run.overview);
+  // Of a moment's picture this keeps only the dark cells, which are the obstacles.
+  const dark = add(byId("overview"), "filter", { id: "dark", "color-interpolation-filters": "sRGB" });
+  add(dark, "feColorMatrix", { values: "0 0 0 0 .1  0 0 0 0 .1  0 0 0 0 .1  -6 0 0 2.2 0" });
+  const present = add(view.group, "g", { filter: "url(#dark)" });
   eachStretch(steps, (stretch, colour) => {
     const d = "M" + stretch.map((step) => view.at(step.pose)).join("L");
     stroke(view.group, d, colour, 3, { "stroke-linecap": "round" });
@@ -110,7 +114,7 @@ function drawOverview() {
       stroke(view.group, `M${view.at(steps[0].pose)}h1e-4`, colour, width, { "stroke-linecap": "round" });
     }
   }
-  marker = { view, group: add(view.group, "g") };
+  marker = { view, present, group: add(view.group, "g") };
   drawRobot(marker.group);
 }
 
@@ -208,6 +212,8 @@ function show(index) {
     ` · nominal (${command(moment.nominal)}) → safe (${command(moment.safe)})\n` +
     moment.status + (moment.reason ? `: ${moment.reason}` : "");
   drawField(moment);
+  marker.present.replaceChildren();
+  if (moment.picture !== null) drawPicture(marker.view, run.pictures[moment.picture], marker.present);
   marker.group.setAttribute("transform", moment.pose ? marker.view.place(moment.pose) : "scale(0)");
   for (const cursor of cursors) cursor.setAttribute("transform", `translate(${timeToX(moment.t)})`);
 }

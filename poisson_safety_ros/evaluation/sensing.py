@@ -1,13 +1,13 @@
 """A bag's sensor messages through the objects that ``perception_node`` drives."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..control.decision import Pose
 from ..maps.occupancy import OccupancyMap
+from ..messages.commands import BODY_FRAME
 from ..messages.header import frame_of, stamp_of
 from ..messages.images import read_camera_info, read_image
 from ..messages.scans import read_cloud, read_scan
@@ -26,27 +26,31 @@ class RangeSensing:
         self._mapper = RangeMapper(Robot.from_parameters(values), RangeSettings.pick(values))
         self._history, self._poses, self._notes = PoseHistory(), poses, notes
 
-    def add_pose(self, pose: Pose, stamp: float) -> None:
+    def add_pose(self, pose: Sequence[float], stamp: float) -> None:
+        """Take the body's (x, y, yaw, roll, pitch)."""
         self._history.add(pose, stamp)
 
     def update(self, message: Any) -> OccupancyMap:
-        stamp, frame = stamp_of(message), frame_of(message)
-        returns = read_scan(message) if hasattr(message, "ranges") else read_cloud(message)
+        stamp, frame, scan = stamp_of(message), frame_of(message), hasattr(message, "ranges")
         pose, _ = self._history.at(stamp)
-        if frame == self._poses.frame:
-            return self._mapper.update(returns, pose, stamp, in_world=True)
-        return self._mapper.update(returns, pose, stamp, self._mounting(frame, stamp))
+        in_world = not scan and frame == self._poses.frame
+        mounting = None if in_world else self._mounting(frame, stamp)
+        returns = read_scan(message) if scan else read_cloud(message)
+        return self._mapper.update(
+            returns, pose[:3], stamp, mounting, tilt=pose[3:], in_world=in_world
+        )
 
     def _mounting(self, frame: str, stamp: float) -> NDArray[np.float64] | None:
-        if any(self._mapper.settings.sensor_mount):
+        """The sensor in the body frame by TF, or None to use ``sensor_mount``."""
+        body = self._poses.body_frame or BODY_FRAME
+        if frame == body:
             return None
-        mounting = self._poses.tree.lookup(self._poses.body_frame, frame, stamp)
-        note = (
-            f"TF does not join {frame} to the robot, so the sensor is taken to be at the robot's "
-            "origin, facing forwards. Set sensor_mount if it is not."
-        )
-        if mounting is None and not self._notes:
-            self._notes.append(note)
+        mounting = self._poses.tree.lookup(body, frame, stamp)
+        if mounting is None and not any(self._mapper.settings.sensor_mount) and not self._notes:
+            self._notes.append(
+                f"TF does not join {frame} to {body}, so the sensor is taken to be at the robot's "
+                "origin, facing forwards. Set sensor_mount if it is not."
+            )
         return mounting
 
 
@@ -56,7 +60,7 @@ class CameraSensing:
     def __init__(self, values: Mapping[str, Any]) -> None:
         self._pipeline = CameraPipeline(Robot.from_parameters(values), CameraSettings.pick(values))
 
-    def add_pose(self, pose: Pose, stamp: float) -> None:
+    def add_pose(self, pose: Sequence[float], stamp: float) -> None:
         self._pipeline.add_pose(pose, stamp)
 
     def add_camera_info(self, message: Any) -> None:

@@ -1,12 +1,12 @@
 """Which of a bag's topics play which part, by type first and then by the usual names."""
 
 import enum
-import os
 from collections.abc import Collection, Sequence
 
 from ..errors import FileError
 from ..messages.commands import command_type
 from ..messages.grids import GRID_TYPE
+from ..messages.images import CAMERA_INFO_TYPE
 from .bag_reader import Bag, Topic
 
 _CLOUD = "sensor_msgs/msg/PointCloud2"
@@ -85,12 +85,10 @@ def find_recorded_output(bag: Bag, nominal: Topic | None) -> Topic | None:
 
 
 def find_camera_info(bag: Bag, image: Topic) -> Topic | None:
-    """The CameraInfo whose name is nearest to the image's."""
-    return max(
-        of_kind(bag, ("sensor_msgs/msg/CameraInfo",)),
-        key=lambda topic: len(os.path.commonprefix((topic.name, image.name))),
-        default=None,
-    )
+    """The ``camera_info`` beside an image."""
+    space = image.name.removesuffix("/compressed").rpartition("/")[0]
+    topic = bag.topics.get(f"{space}/camera_info")
+    return topic if topic and topic.kind == CAMERA_INFO_TYPE else None
 
 
 def of_kind(bag: Bag, kinds: Collection[str]) -> list[Topic]:

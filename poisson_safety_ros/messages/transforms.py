@@ -1,6 +1,7 @@
 """TF messages, and the tree of frames that they describe."""
 
 import bisect
+import cmath
 import math
 from collections import deque
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..control.pose_monitor import PoseReading, PoseSettings
 from ..errors import InputError
 
 Matrix = NDArray[np.float64]
@@ -18,6 +20,17 @@ _HISTORY = 500  # samples kept of each moving frame
 def read_transform(transform: Any) -> Matrix:
     """A ``geometry_msgs/Transform`` as the 4 x 4 matrix from the child frame to its parent."""
     return _matrix(_numbers(transform))
+
+
+def body_tilt(reading: PoseReading, settings: PoseSettings) -> tuple[float, float]:
+    """The body's roll and pitch, from the direction of the world's up in its frame."""
+    x, y, z, w = reading.orientation
+    if settings.up_axis == "y":
+        y, z = -z, y
+    level = complex(2 * (x * z - y * w), 2 * (y * z + x * w))
+    level *= cmath.rect(1.0, settings.marker_offset[3])
+    up = w * w + z * z - x * x - y * y
+    return math.atan2(level.imag, up), math.atan2(-level.real, math.hypot(level.imag, up))
 
 
 class TransformTree:

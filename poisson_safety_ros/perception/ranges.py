@@ -27,6 +27,7 @@ Mask = NDArray[np.bool_]
 _LEVEL = math.cos(math.radians(10.0))  # a scanner tilted further is treated as a cloud
 _LAYER = 0.05  # m; a ray erases an obstacle only in the slice of height that it passes through
 _MAX_CLEARING_RAYS = 20_000  # every hit is marked, but a denser cloud clears with a sample
+_MAX_SHADOWS = 1000  # beyond this many hits, one shadow for each cell is faster
 _SECTORS = 120  # of the blind zone, each presumed clear up to its nearest return
 _DROP = np.uint64(1)  # layer 0 is the floor, so an obstacle in it is a hole
 
@@ -238,11 +239,13 @@ class RangeMapper:
 
         # One wedge for each pair of neighbouring beams. A corner can reach into a wedge by about
         # its width without being hit, so the wedge ends that much short of the nearer return.
-        widths = np.diff(angles, append=angles[0] + 2.0 * math.pi)
-        outer = np.minimum(ranges, np.roll(ranges, -1)) * np.maximum(1.0 - widths, 0.0)
+        following = np.arange(1, len(angles) + 1) % len(angles)
+        widths = angles[following] - angles
+        widths[-1] += math.tau
+        outer = np.minimum(ranges, ranges[following]) * np.maximum(1.0 - widths, 0.0)
         outer = np.minimum(outer, self.settings.max_ray_gap / np.maximum(widths, 1e-9))
         outer = np.minimum(outer, self.settings.range_window)
-        inner = np.minimum(outer, min_range * (missed | np.roll(missed, -1)))
+        inner = np.minimum(outer, min_range * (missed | missed[following]))
         edges = np.stack((angles, angles + widths), axis=1).ravel()
         directions = np.stack((np.cos(edges), np.sin(edges)), axis=1)
         far, near = (
@@ -300,7 +303,9 @@ class RangeMapper:
         """The cells just behind the hits, where the rest of each obstacle may stand."""
         grid, settings = self._grid, self.settings
         inside, cells = grid.locate(hits)
-        fronts = hits[inside][np.unique(cells, return_index=True)[1], :2]
+        fronts = hits[inside, :2]
+        if len(fronts) > _MAX_SHADOWS:
+            fronts = fronts[np.unique(cells, return_index=True)[1]]
         away = fronts - eye[:2]
         away /= np.maximum(np.hypot(*away.T), 1e-9)[:, None]
         backs = fronts + settings.obstacle_depth * away

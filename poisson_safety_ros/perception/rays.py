@@ -29,10 +29,14 @@ def trace(starts: NDArray[np.float64], ends: NDArray[np.float64], side: int) -> 
         # The fractions of the segment at which it next crosses a column and a row boundary.
         next_x = (column + (dx > 0.0) - x) / dx if dx != 0.0 else np.inf
         next_y = (row + (dy > 0.0) - y) / dy if dy != 0.0 else np.inf
-        entered = 0.0
+        across_x, across_y = 1.0 / max(abs(dx), 1e-300), 1.0 / max(abs(dy), 1e-300)
+        entered, flat = 0.0, z == 0.0 and dz == 0.0
         while True:
             left = min(next_x, next_y, 1.0)
-            if 0 <= column < side and 0 <= row < side:
+            inside = 0 <= column < side and 0 <= row < side
+            if inside and flat:
+                bits[row, column] |= one
+            elif inside:
                 a, b = z + dz * entered, z + dz * left
                 low, high = int(max(min(a, b), 0.0)), min(int(max(a, b, 0.0)), TOP_LAYER)
                 if low <= high:
@@ -42,10 +46,10 @@ def trace(starts: NDArray[np.float64], ends: NDArray[np.float64], side: int) -> 
             entered = left
             if next_x < next_y:
                 column += 1 if dx > 0.0 else -1
-                next_x += 1.0 / abs(dx)
+                next_x += across_x
             else:
                 row += 1 if dy > 0.0 else -1
-                next_y += 1.0 / abs(dy)
+                next_y += across_y
     return bits
 
 
@@ -58,7 +62,7 @@ def touched(starts: NDArray[np.float64], ends: NDArray[np.float64], side: int) -
 
 def outline(polygon: NDArray[np.float64], side: int) -> NDArray[np.bool_]:
     """The cells that the edges of a closed polygon pass through."""
-    return touched(polygon, np.roll(polygon, -1, axis=0), side)
+    return touched(polygon, np.concatenate((polygon[1:], polygon[:1])), side)
 
 
 @numba.njit(cache=True, nogil=True)

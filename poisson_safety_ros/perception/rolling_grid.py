@@ -61,7 +61,7 @@ class RollingGrid:
         mask = np.zeros(self.shape, dtype=bool)
         reach = radius / self.resolution - math.sqrt(0.5)
         middles = np.arange(self.shape[0]) + 0.5
-        for x, y in self.to_cells(centres) if reach > 0.0 else ():
+        for x, y in self.to_cells(centres).tolist() if reach > 0.0 else ():
             rows, columns = (
                 slice(max(int(v - reach), 0), max(int(v + reach) + 1, 0)) for v in (y, x)
             )
