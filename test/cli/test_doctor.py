@@ -1,0 +1,50 @@
+import subprocess
+import sys
+
+import pytest
+
+from poisson_safety_ros.cli.main import main
+from poisson_safety_ros.messages.commands import command_type, write_command
+from poisson_safety_ros.messages.poses import POSE_TYPES, write_pose
+
+
+def examine(graph, *options):
+    """The doctor's exit status and report, with the test's publishers running meanwhile."""
+    words = [sys.executable, "-m", "poisson_safety_ros", "doctor", "--only", "graph", *options]
+    with subprocess.Popen(words, env=graph.environment, stdout=subprocess.PIPE, text=True) as child:
+        graph.wait_for(lambda: child.poll() is not None, "the doctor")
+        return child.returncode, child.stdout.read()
+
+
+def test_a_useless_duration_is_refused(capsys):
+    assert main(["doctor", "--only", "graph", "--duration", "nan"]) == 2
+    assert "--duration" in capsys.readouterr().err
+
+
+@pytest.mark.ros
+def test_it_finds_the_faults_of_a_live_graph_under_a_namespace_and_a_remapping(tmp_path):
+    pytest.importorskip("rclpy")
+    from support.graph import Graph, make
+
+    with Graph(tmp_path) as graph:
+        node = graph.start("filter_node", {"pose_timeout": 5.0}, {"pose": "/mocap"}, "dog")
+        graph.repeat(
+            POSE_TYPES["pose_stamped"],
+            "/mocap",
+            lambda: write_pose(make, (1.0, 1.0, 0.0), graph.now() - 100.0, "map"),
+            reliable=False,
+        )
+        graph.repeat(
+            command_type(True), "/dog/cmd_vel_nominal", lambda: write_command(make, (0, 0, 0), 1.0)
+        )
+        graph.listen(command_type(False), "/dog/cmd_vel", latched=True)
+        graph.wait_until_ready(node)
+        status, report = examine(graph, "--duration", "1")
+        assert status == 1
+        assert "/dog/safety_field: filter_node reads it, and nobody publishes it" in report
+        assert "/mocap: its stamps are 100." in report
+        assert "publishes geometry_msgs/msg/TwistStamped" in report
+        assert "/dog/cmd_vel: probe cannot hear filter_node" in report
+        status, report = examine(graph, "--namespace", "cat")
+        assert status == 0
+        assert "none found" in report
