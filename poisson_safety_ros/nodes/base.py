@@ -175,23 +175,37 @@ class BaseNode(Node):
 def run(build: Callable[[], BaseNode], arguments: Sequence[str] | None = None) -> int:
     """Run a node until SIGINT, SIGTERM or SIGHUP, and return the exit status."""
     signals: list[int] = []
+    warming_up = False
+
+    def on_signal(received: int, _: object) -> None:
+        signals.append(received)
+        if warming_up:
+            raise KeyboardInterrupt
+
     # rclpy's own handlers would end the context before the node could publish a last zero.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda received, _: signals.append(received))
+        signal.signal(number, on_signal)
     node = None
     try:
         _initialise(arguments)
         node = build()
-        node.warm_up()
+        node.get_logger().info("warming up; a first run compiles its kernels")
+        warming_up = True
+        if not signals:
+            node.warm_up()
+        warming_up = False
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         node.get_logger().info("ready")
         while not signals:
             executor.spin_once()  # the node's timers bound the wait
+    except KeyboardInterrupt:
+        pass
     except (PoissonSafetyError, OSError) as error:
         print(f"poisson-safety: {' '.join(str(error).split())}", file=sys.stderr)
         return 2
     finally:
+        warming_up = False
         if node is not None:
             node.stop()
             node.destroy_node()
