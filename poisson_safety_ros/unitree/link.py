@@ -111,10 +111,13 @@ class Link:
 
     def finished(self, call: Call, code: int, now: float) -> None:
         """Take the SDK's return code for a call."""
+        kind = call.request.name.lower()
         if call.request is Request.MOVE:
             self._moves_in_flight -= 1
         if code in _UNANSWERED:
             self._silence = f"{_UNANSWERED[code]} (code {code})"
+            if call.request is not Request.PING and self.linked(now):
+                self._refused, self._refusal = now, f"a {kind} failed: {self._silence}"
             return
         if call.request is Request.PING:
             # Only a ping proves the link: the Go2's Move returns 0 with nobody listening.
@@ -125,7 +128,7 @@ class Link:
         if code != 0:
             self._refused = now
             self._refusal = (
-                f"the robot refused a {call.request.name.lower()} (code {code}); "
+                f"the robot refused a {kind} (code {code}); "
                 "put it in its walking mode with the remote"
             )
         if call.started < self._stopping_since:

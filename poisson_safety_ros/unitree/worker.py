@@ -6,6 +6,7 @@ node that is killed or frozen. Its standard input is a socket to the node.
 
 import dataclasses
 import json
+import os
 import queue
 import select
 import signal
@@ -104,4 +105,5 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    # DDS threads go on calling into Python, which an orderly shutdown takes apart under them.
+    os._exit(main())

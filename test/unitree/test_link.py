@@ -152,6 +152,13 @@ def test_a_refused_move_is_reported_and_followed_by_a_stop():
     assert "7301" in report.problem
 
 
+def test_moves_that_go_unanswered_are_reported_although_pings_come_back():
+    bench = Bench()
+    bench.codes = {Request.MOVE: 3104}
+    bench.walk(0.1)
+    assert "a move failed" in bench.link.report(bench.now).problem
+
+
 @given(
     st.lists(
         st.tuples(
