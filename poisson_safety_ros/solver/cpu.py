@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from . import multigrid, sor, transfer
+from . import coarsening, multigrid, sor, transfer
 from .lanes import LANES
 from .layout import Grid, allocate
 from .problem import MAX_ROUNDS, MISLEADING, ZERO, Component, Domain, Outcome
@@ -44,7 +44,7 @@ class CpuBackend:
         if self.method == "sor":
             self._plan = sor.plan(free)
         else:
-            multigrid.coarsen(*self._grid)
+            coarsening.coarsen(*self._grid)
 
     def solve(self, component: Component, tolerance: float, values: np.ndarray) -> Outcome:
         inner = outer = 0.0

@@ -17,6 +17,7 @@ Everything is float32 in one array, `memory`. `shape` is passed around because i
 compile-time constant that unrolls the loops over kinds.
 """
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -27,14 +28,15 @@ from .compiled import inlined, part
 from .lanes import LANES, largest, load
 
 # Constants that kernels pass on are numpy integers: numba compiles anew for each Python literal.
-NONE, RED, BLACK, FINEST = np.int64(-1), np.int64(0), np.int64(1), np.int64(0)
+RED, BLACK, FINEST = np.array([0, 1, 0], np.int64)
 
 # Slots. An equation is u = LOAD + WEIGHT * (sum of neighbours), so WEIGHT is 1 / diagonal on free
 # cells and 0 on fixed ones. These three are pairs, red then black.
-WEIGHT, VALUE, LOAD = np.arange(0, 6, 2)
-# Red only. SPREAD is the weight that interpolates a cell from four coarse ones. GATHER (kind 0) is
-# the coarse WEIGHT times the restriction's scale. The last two exist on the finest level alone.
-SPREAD, GATHER, DIRECTION, CORRECTION = np.arange(6, 10)
+WEIGHT, VALUE, LOAD = np.array([0, 2, 4], np.int64)
+# GATHER is one plane, at the end of a level: the coarse WEIGHT times the restriction's scale. The
+# other two are red, and lie before the start of the finest level alone.
+GATHER, DIRECTION, CORRECTION = np.array([6, -1, -2], np.int64)
+NONE = np.int64(-3)
 
 # Columns of `levels`. A level's blocks are rows FIRST to LAST of `blocks`.
 BASE, PLANE, ROW, SLAB, FIRST, LAST, DEPTH, HEIGHT, WIDTH = range(9)
@@ -59,28 +61,34 @@ class Grid(NamedTuple):
 
 
 def allocate(shape: tuple[int, ...]) -> Grid:
-    """Zeroed memory for a grid and its coarser levels, down to one cell."""
+    """Zeroed memory for a grid and its coarser levels."""
+    levels, numbers, blocks = _arrange(shape)
+    memory = np.zeros(numbers + LANES, np.float32)
+    aligned = memory[-memory.ctypes.data // 4 % LANES :]
+    return Grid(aligned, levels.copy(), np.empty((blocks, 3), np.int32), shape)
+
+
+@functools.lru_cache(maxsize=64)
+def _arrange(shape: tuple[int, ...]) -> tuple[np.ndarray, int, int]:
+    """The levels, down to one cell a plane, and the most numbers and blocks that they need."""
     kinds = len(shape) * 2 - 2
     depth, height, width = (1, *shape)[-3:]
     rows: list[tuple[int, ...]] = []
-    used = block_count = 0
+    numbers = blocks = 0
     while not rows or math.prod(rows[-1][DEPTH:]) > 1:
-        slots = int(GATHER if rows else CORRECTION) + 1
         depth, height, width = (depth + 1) // 2, (height + 1) // 2, (width + 1) // 2
         row = (width // LANES + 1) * LANES
         slab = row * (height + 1)
         guard = slab if len(shape) == 3 else 0
         # An odd number of cache lines, so that planes do not compete for the same cache sets.
         plane = ((slab * depth + guard) // 16 + 1 | 1) * 16
-        base = used + guard + 2 * row
+        base = numbers + guard + 2 * row + (0 if rows else -int(CORRECTION) * kinds * plane)
         rows.append((base, plane, row, slab, 0, 0, depth, height, width))
-        used = base + slots * kinds * plane
-        block_count += depth * height * row // LANES
-    if used > _MAX_NUMBERS:
+        numbers = base + (int(GATHER) * kinds + 1) * plane
+        blocks += depth * height * row // LANES
+    if numbers > _MAX_NUMBERS:
         raise InputError(f"free has shape {shape}, too large once padded; put its long axis last")
-    memory = np.zeros(used + LANES, np.float32)
-    aligned = memory[-memory.__array_interface__["data"][0] // 4 % LANES :]
-    return Grid(aligned, np.array(rows, np.int64), np.empty((block_count, 3), np.int32), shape)
+    return np.array(rows, np.int64), numbers, blocks
 
 
 @inlined
@@ -99,24 +107,10 @@ def start(levels: Any, level: int, slot: int, shape: Any) -> int:
     return levels[level, BASE] + slot * levels[level, PLANE] * (len(shape) * 2 - 2)
 
 
-@inlined
-def neighbours(memory: Any, at: int, colour: int, kind: int, strides: Any, shape: Any) -> Any:
-    """The sum round eight cells of a colour and kind. `at` is their index in the other colour's
-    slot, as if they were of kind 0."""
-    plane, row, slab = strides
-    x, y = at + kind * plane, at + (kind ^ 1) * plane
-    odd = (colour ^ kind ^ (kind >> 1)) & 1
-    result = load(memory, x) + load(memory, x + 2 * odd - 1)
-    result += load(memory, y) + load(memory, y + (row if kind & 1 else -row))
-    if len(shape) == 3:
-        z = at + (kind ^ 2) * plane
-        result += load(memory, z) + load(memory, z + (slab if kind & 2 else -slab))
-    return result
-
-
 @part
-def list_blocks(memory: Any, levels: Any, blocks: Any, shape: Any, level: int) -> None:
+def list_blocks(grid: Any, level: int) -> None:
     """Find a level's blocks from its weights, once those of the finer levels are known."""
+    memory, levels, blocks, shape = grid
     weight = start(levels, level, WEIGHT, shape)
     count = levels[level, FIRST] = levels[level - 1, LAST] if level else 0
     for z in range(levels[level, DEPTH]):

@@ -12,15 +12,12 @@ from .layout import (
     INDEX,
     LAST,
     LOAD,
-    PLANE,
-    ROW,
-    SLAB,
     VALUE,
     WEIGHT,
     list_blocks,
-    neighbours,
     start,
 )
+from .stencil import neighbours, strides_of
 
 
 class Plan(NamedTuple):
@@ -52,8 +49,8 @@ def plan(free: np.ndarray) -> Plan:
 @kernel
 def sweep(memory: Any, levels: Any, blocks: Any, shape: Any, omega: float, count: int) -> None:
     """Relax VALUE towards the solution for LOAD, from zero, `count` times."""
-    list_blocks(memory, levels, blocks, shape, FINEST)
-    strides = levels[0, PLANE], levels[0, ROW], levels[0, SLAB]
+    list_blocks((memory, levels, blocks, shape), FINEST)
+    strides = strides_of(levels, FINEST)
     memory[start(levels, FINEST, VALUE, shape) : start(levels, FINEST, LOAD, shape)] = 0
     for half in range(2 * count):
         colour = half % 2
