@@ -7,6 +7,9 @@ from typing import Any
 
 from ..control.decision import Command, Decision, Pose, Status
 
+TOLERANCE = 0.05
+"""A command matches the recorded one if it is within this many m/s and rad/s."""
+
 _BINS_PER_E = 100  # quantiles come from logarithmic bins, so they are good to 1 %
 _LEAST_JUDGED = 0.5  # of the time; with less, the absence of a violation says little
 _INTERVENING = (Status.FILTERED, Status.STUCK, Status.RECOVERING, Status.INFEASIBLE)
@@ -44,21 +47,21 @@ class Spread:
 
     def __init__(self) -> None:
         self._bins: Counter[int] = Counter()
-        self._weight = self._sum = 0.0
+        self._count, self._sum = 0, 0.0
         self._largest = -math.inf
 
     def add(self, value: float) -> None:
         self._bins[round(math.log(max(value, 1e-9)) * _BINS_PER_E)] += 1
-        self._weight += 1.0
+        self._count += 1
         self._sum += value
         self._largest = max(self._largest, value)
 
     def summary(self) -> dict[str, float] | None:
         """None if there were no values."""
-        if not self._weight:
+        if not self._count:
             return None
         return {
-            "mean": self._sum / self._weight,
+            "mean": self._sum / self._count,
             "median": self._quantile(0.5),
             "p95": self._quantile(0.95),
             "max": self._largest,
@@ -68,7 +71,7 @@ class Spread:
         below = 0
         for index in sorted(self._bins):
             below += self._bins[index]
-            if below >= share * self._weight:
+            if below >= share * self._count:
                 break
         return min(round(math.exp(index / _BINS_PER_E), 8), self._largest)
 
@@ -126,7 +129,7 @@ class Metrics:
         self._statuses: dict[str, float] = {}
         self._stops: dict[str, dict[str, Any]] = {}
         self._least = {"h": (math.inf, 0.0), "clearance": (math.inf, 0.0)}
-        self._violations = 0
+        self._violations = self._compared = self._matched = 0
         self._changes = (Spread(), Spread())
         self._errors = (Spread(), Spread())
 
@@ -147,6 +150,8 @@ class Metrics:
                 spread.add(value)
         if step.recorded is not None:
             errors = _apart(step.recorded, decision.command)
+            self._compared += 1
+            self._matched += max(errors) <= TOLERANCE
             for spread, value in zip(self._errors, errors, strict=True):
                 spread.add(value)
 
@@ -177,8 +182,13 @@ class Metrics:
                 cause: {"time_s": self._statuses.get(cause, 0.0), **stop}
                 for cause, stop in sorted(self._stops.items())
             },
-            "against_recorded": _by_axis(self._errors) if self._errors[0].summary() else None,
+            "against_recorded": self._against_recorded(),
         }
+
+    def _against_recorded(self) -> dict[str, Any] | None:
+        if not self._compared:
+            return None
+        return {"matching_share": self._matched / self._compared, **_by_axis(self._errors)}
 
     def _count_time(self, step: Step, held: float) -> None:
         status = step.decision.status

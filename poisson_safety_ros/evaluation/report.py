@@ -42,6 +42,8 @@ def render_report(summary: Mapping[str, Any], highlights: Sequence[Highlights]) 
         open_loop=OPEN_LOOP,
         notes=_each("li", [*causes(worst), *summary["notes"]]),
         figures=_comparison(runs) if len(runs) > 1 else _cards(runs[0]),
+        # A recorded field does not tell an obstacle from a cell that was not seen.
+        obstacle="obstacle" + " or unknown" * summary["topics"]["obstacles"].endswith("(field)"),
         stops=_stops(runs),
         inputs=_inputs(runs[0]),
         setup=_setup(summary),

@@ -4,6 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from .metrics import TOLERANCE
+
 OPEN_LOOP = (
     "Replay is open loop: the recorded robot did not follow these commands. h and the clearance "
     "describe the recorded path, and the safe command is what the filter would have sent at each "
@@ -51,6 +53,7 @@ def key_figures(run: Run) -> list[tuple[str, str, str]]:
     changes = run["interventions"]
     size = changes["linear_m_s"]
     stopped = sum(stop["time_s"] for stop in run["stops"].values())
+    longest = max(run["stops"], key=lambda cause: run["stops"][cause]["time_s"], default="")
     figures = [
         (
             "Least clearance",
@@ -72,12 +75,11 @@ def key_figures(run: Run) -> list[tuple[str, str, str]]:
             number(changes["share"], "{:.0%}"),
             f"by {size['mean']:.2f} m/s, at most {size['max']:.2f}" if size else "",
         ),
-        ("Stopped by an input", f"{stopped:.1f} s", f"causes: {len(run['stops'])}"),
+        ("Stopped by an input", f"{stopped:.1f} s", f"mostly {longest}" if longest else ""),
     ]
     if run["against_recorded"]:
-        error = run["against_recorded"]["linear_m_s"]
-        detail = f"95th percentile; at most {error['max']:.3f}"
-        figures.append(("From the recorded output", f"{error['p95']:.3f} m/s", detail))
+        share = run["against_recorded"]["matching_share"]
+        figures.append(("Same as recorded", f"{share:.0%}", f"within {TOLERANCE:g} m/s and rad/s"))
     return figures
 
 

@@ -259,7 +259,8 @@ def test_a_closed_loop_recording_is_reproduced(play):
     _, run = play(messages)
     assert run["interventions"]["share"] > 0.3
     assert run["against_recorded"]["linear_m_s"]["max"] < 1e-4
-    assert play(messages, {"gamma": 3.0})[1]["against_recorded"]["linear_m_s"]["max"] > 0.05
+    assert run["against_recorded"]["matching_share"] == 1.0
+    assert play(messages, {"gamma": 3.0})[1]["against_recorded"]["matching_share"] < 0.9
 
 
 def test_several_values_are_compared(play, tmp_path):
