@@ -45,13 +45,12 @@ def test_nvrtc_compiles_the_kernels(architecture, nvrtc):
         f"-arch={architecture}".encode(),
         b"-ftz=true",  # as CuPy adds to every build
         b"--ptxas-options=-v",
-        b"-Wno-deprecated-gpu-targets",
     ]
-    status = nvrtc.nvrtcCompileProgram(program, len(options), (ctypes.c_char_p * 4)(*options))
+    status = nvrtc.nvrtcCompileProgram(program, len(options), (ctypes.c_char_p * 3)(*options))
     cubin, log = output(nvrtc, program, "CUBIN"), output(nvrtc, program, "ProgramLog").decode()
     nvrtc.nvrtcDestroyProgram(ctypes.byref(program))
     assert status == 0, log
-    assert cubin.startswith(b"\x7fELF") and "warning" not in log
+    assert cubin.startswith(b"\x7fELF") and not re.search(r"sor.cu.*warning", log)
     for name in KERNELS:
         assert f".text.{name}".encode() in cubin
     # A block has 65,536 registers, and the one-block kernel 1024 threads.
