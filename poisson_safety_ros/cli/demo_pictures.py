@@ -25,7 +25,7 @@ from .demo_trace import Floats, Trace
 
 _FRAME_TIME = 0.15  # s of the animation
 _MOST_FRAMES = 150  # a longer drive is played faster
-_CLOSE_UP = 3.0  # m from the robot to the edge of a map's close-up
+_CLOSE_UP = 2.0  # m from the robot to the edge of a map's close-up
 _FLICKER = 9  # grey levels
 _PHOTOGRAPH = (320, 320)  # pixels
 _BODY = "#5b6470"
@@ -44,7 +44,7 @@ def plot(trace: Trace, path: Path) -> None:
     scene.plot(*trace.poses[0, :2], "o", color=plots.FILTERED, zorder=4, label="start")
     goals = np.array(trace.plan.goals)[:, 1:]
     scene.plot(*goals.T, "*", color=plots.GOAL, ms=14, zorder=5, label="goal")
-    scene.set_title(f"{trace.plan.title}, at its closest ({time:.1f} s)")
+    scene.set_title(f"{trace.plan.title}\nat its closest to an obstacle, {time:.1f} s", fontsize=11)
     scene.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=3, frameon=False)
     if trace.plan.on_map:
         _look_at(scene, trace.poses[:, :2])
@@ -137,7 +137,7 @@ def _frames(trace: Trace, times: Floats) -> Iterator[NDArray[np.uint8]]:
 
 def _steadied(frame: NDArray[np.uint8], shown: NDArray[np.uint8] | None) -> NDArray[np.uint8]:
     """The frame, but for pixels that barely differ from those shown: noise would fill the GIF."""
-    smooth = np.asarray(cv2.resize(frame, _PHOTOGRAPH, interpolation=cv2.INTER_AREA))
+    smooth = np.asarray(cv2.resize(frame, _PHOTOGRAPH, interpolation=cv2.INTER_AREA), np.uint8)
     if shown is None:
         return smooth
     calm = cv2.absdiff(smooth, shown).max(axis=-1, keepdims=True) < _FLICKER
@@ -171,7 +171,15 @@ def _draw_commands(ax: Axes, pose: Floats, nominal: Floats, safe: Floats) -> Non
         if abs(step) > 0.05:
             head = {"head_length": min(0.12, 0.6 * abs(step)), "length_includes_head": True}
             ax.arrow(
-                *pose[:2], step.real, step.imag, width=width, fc=colour, lw=0, zorder=6, **head
+                pose[0],
+                pose[1],
+                step.real,
+                step.imag,
+                width=width,
+                fc=colour,
+                lw=0,
+                zorder=6,
+                **head,
             )
 
 

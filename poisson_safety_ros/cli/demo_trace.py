@@ -109,7 +109,7 @@ class Trace:
         during = np.flatnonzero(sent >= 0.0)
         if self.plan.on_map or not len(during):
             return size
-        stamps = [stamp_of(recording.message("safety_field", index)) for index in during]
+        stamps = [stamp_of(recording.message("safety_field", int(index))) for index in during]
         delay = np.median(sent[during] + recording.start - stamps)
         rate = len(during) / self.times[-1]
         return f"{size} at {rate:.1f} Hz, {1e3 * delay:.0f} ms after its frame (median)"

@@ -19,6 +19,8 @@ from .frozen_pose import FreezeWatch
 from .pose_monitor import PoseCheckSettings, PoseMonitor, PoseReading, PoseSettings, check_age
 from .settings import FilterSettings
 
+_ROUNDING = 1e-3  # m
+
 
 @dataclass(frozen=True)
 class SupervisorSettings(Settings):
@@ -138,7 +140,7 @@ class Supervisor:
         self._advance(now)
         held, limits = self._field.stamp, self.filter_settings
         if limits.static_map or field.stamp >= held or abs(now - held) > limits.field_timeout:
-            self._field = _Held(field, field.stamp, now, frame)
+            self._field = _Held(field, field.stamp, now, frame, self._misfit(field))
 
     def on_pose(self, reading: PoseReading, now: float) -> None:
         """Take a pose."""
@@ -266,6 +268,18 @@ class Supervisor:
             return None
         timeout = limits.field_timeout
         return check_age("safety field", held.stamp, held.arrival, now, timeout, Status.STALE_FIELD)
+
+    def _misfit(self, field: SafetyField) -> str:
+        """The field comes from another process, which may have been given another robot."""
+        if field.distance is None:
+            return ""
+        buffer = field.distance.min(where=field.h > 0.0, initial=math.inf)
+        if buffer >= self.robot.radius - _ROUNDING:
+            return ""
+        return (
+            f"the safety field keeps {buffer:.2f} m from obstacles, but robot_radius is "
+            f"{self.robot.radius:g} m; give poisson_node the same robot"
+        )
 
     def _check_frames(self) -> Decision | None:
         reading = self.poses.reading

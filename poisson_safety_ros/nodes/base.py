@@ -189,7 +189,8 @@ def run(build: Callable[[], BaseNode], arguments: Sequence[str] | None = None) -
     try:
         _initialise(arguments)
         node = build()
-        node.get_logger().info("warming up; a first run compiles its kernels")
+        if type(node).warm_up is not BaseNode.warm_up:
+            node.get_logger().info("warming up; a first run compiles its kernels")
         warming_up = True
         if not signals:
             node.warm_up()

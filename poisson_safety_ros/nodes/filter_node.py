@@ -6,6 +6,7 @@ from typing import Any
 
 from ..control.decision import STOP, Command, Decision, Status
 from ..control.supervisor import Output, Supervisor
+from ..errors import SettingError
 from ..messages.commands import command_stamp, command_type, read_command, write_command
 from ..messages.fields import FIELD_TYPE, read_field
 from ..messages.header import frame_of
@@ -31,7 +32,8 @@ class FilterNode(BaseNode):
         self._supervisor = supervisor = Supervisor(self.settings.values)
         self._output = Output(Decision.stop(Status.NO_FIELD, "starting"), STOP, STOP)
         self._stamped = self.settings[CommandSettings].enable_stamped_cmd_vel
-        self._stepped_at, self._late_at, self._missed = 0.0, 0.0, 0
+        self._stepped_at = self._late_at = self._reported_at = 0.0
+        self._missed = self._stops = 0
         twist = command_type(self._stamped)
         self._commands = self.publisher(twist, "cmd_vel")
         self._state = self.publisher("diagnostic_msgs/msg/DiagnosticStatus", "filter_state")
@@ -42,7 +44,12 @@ class FilterNode(BaseNode):
             self, lambda reading: supervisor.on_pose(reading, self.now()), supervisor.reject_pose
         )
         remedy = f"set enable_stamped_cmd_vel to {str(not self._stamped).lower()}"
-        self.subscribe(twist, "cmd_vel_nominal", self._on_nominal, remedy=remedy)
+        nominal = self.subscribe(twist, "cmd_vel_nominal", self._on_nominal, remedy=remedy)
+        if nominal.topic == self._commands.topic_name:
+            raise SettingError(
+                f"cmd_vel_nominal and cmd_vel are both {nominal.topic}, so the filter would "
+                "command itself; remap one of them"
+            )
         self._timer = self.every(_EARLY * supervisor.filter_settings.period, self._step)
         self.every(_STATE_PERIOD, self._show)
 
@@ -101,8 +108,11 @@ class FilterNode(BaseNode):
         self._stepped_at = steady
         status = self._output.decision.status
         if status is not before and status.stopped:  # however briefly, a stop is reported
-            self.report()
-            self._publish_state()
+            self._stops += 1
+            if steady - self._reported_at > _STATE_PERIOD:  # a flickering input is only counted
+                self._reported_at = steady
+                self.report()
+                self._publish_state()
 
     def _publish(self, command: Command, now: float) -> None:
         self._commands.publish(write_command(make, command, now if self._stamped else None))
@@ -117,6 +127,7 @@ class FilterNode(BaseNode):
             "clearance": decision.clearance,
             **{f"nominal_{axis}": v for axis, v in zip(axes, output.nominal, strict=True)},
             **{f"safe_{axis}": v for axis, v in zip(axes, decision.command, strict=True)},
+            "stops": self._stops,
             "missed_cycles": self._missed,
         }
 

@@ -64,7 +64,7 @@ class Input:
 
     def follow_publishers(self) -> None:
         """Look at who publishes now, and adapt to them."""
-        everyone = self._node.get_publishers_info_by_topic(self.topic)
+        everyone = self._node.get_publishers_info_by_topic(self._name)  # rclpy remaps it
         self.mismatch = next(
             (
                 f"{self.topic} is published as {other.topic_type} but read as {self._type}"

@@ -4,12 +4,15 @@ import math
 import sys
 from typing import Any
 
+import numpy as np
+
 from ..control.decision import STOP, Command, Pose
 from ..control.navigator import Navigator, Progress
 from ..control.nominal import Sinusoid, go_to
 from ..control.pose_monitor import PoseCheckSettings, PoseMonitor, PoseSettings
 from ..errors import InputError
 from ..field.safety_field import SafetyField
+from ..maps.geometry import GridGeometry
 from ..messages.commands import command_type, write_command
 from ..messages.fields import FIELD_TYPE, read_field
 from ..messages.header import frame_of
@@ -50,6 +53,11 @@ class NominalNode(BaseNode):
             self.subscribe(FIELD_TYPE, "safety_field", self._on_field, large=True)
             self.every(_PATH_PERIOD, self._show_path)
         self.every(1.0 / settings.nominal_rate, self._step)
+
+    def warm_up(self) -> None:
+        if self.settings[NominalSettings].nominal_mode == "navigate":
+            room = SafetyField(np.ones((16, 16)), GridGeometry((16, 16), 0.25, (0, 0, 0)), 0.0)
+            Navigator(self.robot).command(room, (1.0, 1.0, 0.0), (3.0, 3.0))
 
     def reconfigure(self) -> None:
         self._poses.checks = self.settings[PoseCheckSettings]

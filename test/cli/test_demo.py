@@ -67,11 +67,14 @@ def test_it_leaves_its_results_beside_the_earlier_ones(arena):
 
 def test_replaying_its_bag_reproduces_the_live_commands(arena, tmp_path):
     def differences(summary):
-        return [each["mean"] for each in summary["runs"][0]["against_recorded"].values()]
+        found = summary["runs"][0]["against_recorded"]
+        return [found[part]["mean"] for part in ("linear_m_s", "angular_rad_s")]
 
     folder, _ = arena
     same = json.loads((folder / "replay" / "summary.json").read_text())
     assert max(differences(same)) < REPLAY_TOLERANCE
+    assert same["runs"][0]["against_recorded"]["matching_share"] >= 0.85
+    assert same["runs"][0]["against_recorded"]["linear_m_s"]["median"] < 1e-3
     other = replay(folder / "bag", tmp_path / "other", {"gamma": 0.2})
     assert max(differences(other)) > REPLAY_TOLERANCE
 

@@ -285,6 +285,12 @@ def test_the_grid_may_change_size_resolution_and_origin(room):
     assert statuses(rig.run(0.3)) == {Status.PASS}
 
 
+def test_a_field_made_for_a_smaller_robot_is_refused(room):
+    (output,) = Rig(room, robot_radius=0.5).run(TICK)
+    assert (output.command, output.decision.status) == (STOP, Status.BAD_FIELD)
+    assert "the same robot" in output.decision.reason
+
+
 def test_a_full_grid_stops_the_robot(room):
     rig = Rig(room)
     rig.run(0.3)

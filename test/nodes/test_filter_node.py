@@ -9,7 +9,7 @@ from support.filter_rig import FORWARD, FilterRig
 from support.graph import Graph, make
 
 from poisson_safety_ros.control.decision import STOP
-from poisson_safety_ros.messages.commands import command_type, read_command
+from poisson_safety_ros.messages.commands import command_type, read_command, write_command
 from poisson_safety_ros.messages.fields import FIELD_TYPE
 from poisson_safety_ros.messages.header import write_header
 from poisson_safety_ros.messages.markers import MARKERS_TYPE
@@ -73,6 +73,20 @@ def test_a_lost_input_gives_zeros_and_a_diagnostic(rig, name, value, status, cau
     seen = len(rig.commands)
     rig.graph.spin(0.3)
     assert {read_command(message) for message in rig.commands[seen:]} <= {STOP}
+
+
+def test_a_flood_of_commands_neither_queues_nor_hides_a_lost_pose(rig):
+    flood = rig.graph.repeat(
+        command_type(False), "/cmd_vel_nominal", lambda: write_command(make, rig.nominal), 0.001
+    )
+    rig.graph.spin(1.0)
+    rig.nominal, seen = (0.0, 0.1, 0.0), len(rig.commands)
+    rig.wait_for_command(rig.nominal)
+    rig.pose = None
+    rig.wait_for_status("stale_pose")
+    flood.cancel()
+    # Only what the probe itself had not yet read, at most its queue, can be the old command.
+    assert [read_command(message) for message in rig.commands[seen:]].count(FORWARD) <= 110
 
 
 def test_a_cloud_that_is_no_field_is_named(rig):
@@ -149,9 +163,9 @@ def test_other_types_in_a_namespace_and_a_last_zero(graph, pose_type, stamped, e
 
 
 def test_publishers_of_the_wrong_type_are_diagnosed(graph):
-    graph.publisher(command_type(True), "cmd_vel_nominal")
+    graph.publisher(command_type(True), "cmd_vel")
     graph.publisher(POSE_TYPES["odometry"], "pose")
-    graph.start("filter_node")
+    graph.start("filter_node", remap={"cmd_vel_nominal": "cmd_vel", "cmd_vel": "cmd_vel_safe"})
     graph.wait_for_diagnostic("filter_node", "set enable_stamped_cmd_vel to true")
     assert "Odometry" in graph.wait_for_diagnostic("filter_node", "set pose_type").message
 
@@ -182,3 +196,9 @@ def test_a_bad_setting_ends_start_up_with_one_line(graph):
     assert graph.log(node).splitlines() == [
         "poisson-safety: robot_radius is -1, but must be above 0 and at most 10 m"
     ]
+
+
+def test_it_refuses_to_listen_to_itself(graph):
+    node = graph.start("filter_node", remap={"cmd_vel_nominal": "cmd_vel"})
+    assert node.wait(120) == 2
+    assert "would command itself" in graph.log(node)

@@ -31,7 +31,7 @@ def test_it_navigates_to_a_goal_and_reports_one_it_cannot_reach(graph):
     graph.publisher(FIELD_TYPE, "safety_field", latched=True).publish(
         write_field(make, field, "map")
     )
-    graph.start("nominal_node", {"robot": "disc"})
+    graph.start("nominal_node", {"robot": "disc", "goal": []})
     graph.wait_for_diagnostic("nominal_node", "waiting for a goal")
     assert not graph.commands
     goal, frame = (2.0, 2.0, 0.0), "map"
