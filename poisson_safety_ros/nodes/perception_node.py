@@ -8,6 +8,7 @@ from ..control.pose_monitor import PoseReading, PoseSettings, body_pose
 from ..errors import InputError
 from ..maps.occupancy import OccupancyMap
 from ..messages.grids import GRID_TYPE, write_grid
+from ..messages.transforms import body_tilt
 from .base import BaseNode, run
 from .camera_source import CameraSource
 from .factory import make
@@ -54,24 +55,11 @@ class PerceptionNode(BaseNode):
             )
         settings = self.settings[PoseSettings]
         pose = body_pose(reading, settings)
-        self._source.poses.add((*pose, *_tilt(reading, settings)), reading.stamp)
+        self._source.poses.add((*pose, *body_tilt(reading, settings)), reading.stamp)
 
     def _publish(self, grid: OccupancyMap, stamp: float) -> None:
         self._grids.publish(write_grid(make, grid, stamp, self._frame))
         self._published = time.monotonic()
-
-
-def _tilt(reading: PoseReading, settings: PoseSettings) -> tuple[float, float]:
-    """The body's roll and pitch, from the direction of the world's up in its frame."""
-    x, y, z, w = reading.orientation
-    if settings.up_axis == "y":
-        y, z = -z, y
-    turn = settings.marker_offset[3]
-    level = complex(2 * (x * z - y * w), 2 * (y * z + x * w)) * complex(
-        math.cos(turn), math.sin(turn)
-    )
-    up = w * w + z * z - x * x - y * y
-    return math.atan2(level.imag, up), math.atan2(-level.real, math.hypot(level.imag, up))
 
 
 def main() -> int:

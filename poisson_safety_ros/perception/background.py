@@ -24,9 +24,12 @@ Bytes = NDArray[np.uint8]
 
 _WINDOW = (9, 9)  # pixels over which texture is compared
 _GRAIN = 4.0  # grey levels; finer contrast is cut off here, so that one edge cannot outvote it
-_SHARP = 0.11  # the most that a soft shadow changes the light across 3 pixels
+# In percent of the expected light:
+_STEP = 5  # an edge is sharp if it rises this much, and half its height, within 3 pixels
+_THIN = 11  # a dark line this deep and under 7 pixels wide is a leg, not a shadow
+_LATTICE = np.s_[::11, ::11]  # the pixels that noise is estimated from
 _SPECK = 6  # pixels; a smaller blob is noise
-_SHADE, _CHANGED = 1, 2
+_SHADE, _CHANGED, _STRONG = 1, 2, 3
 
 
 class BackgroundSegmenter:
@@ -39,8 +42,9 @@ class BackgroundSegmenter:
         self._planes = tuple(cv2.split(smooth))
         grey = cv2.cvtColor(smooth, cv2.COLOR_RGB2GRAY)
         # An edge in the reference moves by a fraction of a pixel with every tremor of the mount.
-        contrast = cv2.morphologyEx(grey, cv2.MORPH_GRADIENT, _square(3)).astype(np.float32)
+        contrast = _contrast(grey, 3).astype(np.float32)
         self._tolerance = self._settings.change_threshold + 0.4 * contrast
+        self._tremor = np.minimum(70 * contrast / (grey + 10.0), 255).astype(np.uint8)  # percent
         self._grain = _grain(reference)
         self._energy = cv2.blur(self._grain * self._grain, _WINDOW)
         self._last = np.zeros(reference.shape[:2], dtype=bool)
@@ -51,24 +55,33 @@ class BackgroundSegmenter:
         planes = tuple(cv2.split(_smoothed(frame)))
         darkest = np.float32(1.0 - self._settings.shadow_depth)
         kinds, light = _compare(planes, self._planes, gain, tint, self._tolerance, darkest)
-        shade, changed = kinds == _SHADE, kinds == _CHANGED
-
         shows, missing = self._texture(frame, gain, light)
-        lit_floor = _grown(_opened(shade & shows, 7), 9)
-        sharp = cv2.morphologyEx(light, cv2.MORPH_GRADIENT, _square(3)) > 100 * _SHARP
-        thin = cv2.morphologyEx(light, cv2.MORPH_BLACKHAT, _square(7)) > 100 * _SHARP
-        doubtful = shade & ~lit_floor
-        # Missing texture stops short of an object's edge, but any strong edge also upsets it.
-        faint = _grown(_opened(missing & ~_grown(changed, 9), 5), 7)
-        solid = changed | (doubtful & sharp) | (shade & (thin | missing)) | faint
-        self._last = _completed(solid, doubtful)
+        step = _contrast(light, 3)
+        sharp = (step > _STEP) & (step > _contrast(light, 9) >> 1)
+        thin = cv2.morphologyEx(light, cv2.MORPH_BLACKHAT, _square(7)) > _THIN
+
+        shade = kinds == _SHADE
+        doubtful = shade & ~_grown(_opened(shade & shows, 7), 9)
+        solid = (kinds >= _CHANGED) | (doubtful & sharp) | (shade & (thin | missing))
+        self._last = _completed(solid | self._camouflaged(kinds, missing, step, sharp), doubtful)
         return self._last
+
+    def _camouflaged(self, kinds: Bytes, missing: Mask, step: Bytes, sharp: Mask) -> Mask:
+        """What is almost the floor's colour: a patch with no texture, or a run of slight edges."""
+        # Missing texture stops short of an object's edge, and a strong edge upsets the test.
+        patches = _grown(_opened(missing & ~_grown(kinds == _STRONG, 11), 9), 11)
+        # Slight edges mean nothing amid noise, or where the background itself stirs.
+        usual = cv2.blur(np.minimum(step, 4 * _STEP), (41, 41))
+        edges = sharp & (usual <= _STEP) & (step > 3 * usual) & (step > self._tremor)
+        edges &= ~_grown(_opened(kinds > 0, 5) | (kinds == _STRONG), 7)
+        return patches | (
+            cv2.boxFilter(edges.view(np.uint8), -1, (7, 7), normalize=False) >= _SPECK
+        )
 
     def _texture(self, frame: Bytes, gain: Floats, light: Bytes) -> tuple[Mask, Mask]:
         """Where the floor's texture is there, and where it is not. A plain floor is neither."""
         grain = _grain(frame)
-        lattice = np.s_[::7, ::7]
-        noise = 1.48 * np.median(np.abs(grain[lattice] - self._grain[lattice] * gain[lattice]))
+        noise = 1.48 * np.median(np.abs(grain[_LATTICE] - self._grain[_LATTICE] * gain[_LATTICE]))
         match = cv2.blur(cv2.multiply(grain, self._grain), _WINDOW)
         return _judge_texture(match, self._energy, gain, light, np.float32(max(noise**2, 1.0)))
 
@@ -108,6 +121,10 @@ def _grain(image: Bytes) -> Floats:
 
 def _square(side: int) -> Bytes:
     return np.ones((side, side), dtype=np.uint8)
+
+
+def _contrast(image: Bytes, side: int) -> Bytes:
+    return cv2.morphologyEx(image, cv2.MORPH_GRADIENT, _square(side))
 
 
 def _grown(mask: Mask, side: int) -> Mask:
@@ -162,7 +179,8 @@ def _compare(
         rise = (r + g + b - r0 - g0 - b0) * f(1 / 3)
         darker = rise < -tolerances[i]
         changed = (colour > tolerances[i]) | (rise > tolerances[i]) | (darker & (scale < darkest))
-        kinds[i] = _CHANGED if changed else (_SHADE if darker else 0)
+        strong = changed & (max(colour, abs(rise)) > f(1.5) * tolerances[i])
+        kinds[i] = _STRONG if strong else (_CHANGED if changed else (_SHADE if darker else 0))
         light[i] = np.int32(min(ratio * f(100), f(255)))
     return kinds.reshape(gain.shape), light.reshape(gain.shape)
 

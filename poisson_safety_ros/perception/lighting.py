@@ -13,6 +13,7 @@ from ..errors import InputError
 Floats = NDArray[np.float32]
 
 _PATCH = 8  # pixels along the side of one sample
+_FITTED = 1000  # samples that the gain is fitted to
 _GAINS = (1 / 3, 3.0)
 _MISMATCH = (
     "the picture does not match the reference picture; if the camera has moved, calibrate and "
@@ -27,8 +28,9 @@ class Lighting:
         height, width = reference.shape[:2]
         self._size = (max(width // _PATCH, 1), max(height // _PATCH, 1))
         self._reference = self._samples(reference)
-        x, y = (v.ravel() for v in np.meshgrid(*(np.linspace(-1, 1, n) for n in self._size)))
-        self._terms = np.column_stack([np.ones_like(x), x, y, x * x, x * y, y * y])
+        x, y = np.meshgrid(*(np.linspace(-1, 1, n) for n in self._size))
+        self._terms = np.dstack([np.ones_like(x), x, y, x * x, x * y, y * y]).reshape(-1, 6)
+        self._fitted = np.linspace(0, x.size - 1, min(x.size, _FITTED)).astype(int)
         self._detail = _detail(self._reference)
         self._landmarks = np.abs(self._detail) > 3.0
 
@@ -39,13 +41,17 @@ class Lighting:
             InputError: No change of light explains the frame.
         """
         samples = self._samples(frame)
-        now, then = samples.reshape(-1, 3), self._reference.reshape(-1, 3)
+        clear = self._samples(obstacles.view(np.uint8) * np.uint8(255)) == 0
+        now, then = (image.reshape(-1, 3)[self._fitted] for image in (samples, self._reference))
         ratios = np.log((now + 1.0) / (then + 1.0))
         ratio = ratios @ np.full(3, 1 / 3, dtype=np.float32)
         usable = _exposed(now) & _exposed(then)
         # Leaving out known obstacles keeps a large one from passing for the floor in a new light.
-        floor = usable & (self._samples(obstacles.view(np.uint8) * np.uint8(255)).ravel() == 0)
-        usable = floor if floor.mean() > 0.1 else usable
+        floor = usable & clear.ravel()[self._fitted]
+        if floor.mean() > 0.1:
+            usable = floor
+        else:
+            clear[:] = True
         if usable.mean() <= 0.1:
             raise InputError("the picture or its reference is too dark or too bright; set exposure")
 
@@ -55,22 +61,21 @@ class Lighting:
                 f"the picture is {np.exp(level):.2f} times as bright as the reference picture; "
                 "restore the light, or capture the reference again"
             )
-        fitted = np.full(len(ratio), level)
+        terms, weights = self._terms[self._fitted], np.zeros(6)
         for tolerance in (0.1, 0.06, 0.05):
-            agree = usable & (np.abs(ratio - fitted) < tolerance)
-            terms = self._terms[agree]
-            normal = terms.T @ terms + np.eye(6)
-            fitted = level + self._terms @ np.linalg.solve(normal, terms.T @ (ratio[agree] - level))
+            agree = usable & (np.abs(ratio - level - terms @ weights) < tolerance)
+            kept = terms[agree]
+            weights = np.linalg.solve(kept.T @ kept + np.eye(6), kept.T @ (ratio[agree] - level))
         if agree.mean() < 0.05:
             raise InputError(_MISMATCH)
-        gain = np.exp(fitted).astype(np.float32).reshape(self._size[::-1])
-        self._check_landmarks(samples, gain, usable.reshape(gain.shape))
+        gain = np.exp(level + self._terms @ weights).astype(np.float32).reshape(clear.shape)
+        self._check_landmarks(samples, gain, clear)
         tint = np.exp(np.median(ratios[agree] - ratio[agree, None], axis=0).clip(-0.25, 0.25))
         return cv2.resize(gain, frame.shape[1::-1]), tint
 
-    def _check_landmarks(self, samples: Floats, gain: Floats, usable: NDArray[np.bool_]) -> None:
+    def _check_landmarks(self, samples: Floats, gain: Floats, clear: NDArray[np.bool_]) -> None:
         """A covered or turned camera can match in brightness, but not in pattern."""
-        marks = self._landmarks & usable
+        marks = self._landmarks & clear
         if np.count_nonzero(marks) >= 50:
             kept = _detail(samples)[marks] / (self._detail * gain)[marks]
             if np.median(kept) < 0.5:
@@ -78,8 +83,11 @@ class Lighting:
 
     def _samples(self, image: NDArray[np.uint8]) -> Floats:
         width, height = self._size
-        whole = image[: height * _PATCH, : width * _PATCH]
-        return cv2.resize(whole, self._size, interpolation=cv2.INTER_AREA).astype(np.float32)
+        small = image[: height * _PATCH, : width * _PATCH]
+        for factor in (4, 2, 1):  # OpenCV halves several times faster than it divides by eight
+            size = (width * factor, height * factor)
+            small = cv2.resize(small, size, interpolation=cv2.INTER_AREA)
+        return small.astype(np.float32)
 
 
 def _exposed(colours: Floats) -> NDArray[np.bool_]:

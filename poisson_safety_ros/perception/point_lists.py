@@ -67,7 +67,7 @@ def _separator(lines: list[str]) -> str:
 
 
 def _is_data(cells: list[str]) -> bool:
-    return sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells) >= 2
+    return len(cells) > 1 and any(_NUMERIC.fullmatch(cell) for cell in (cells[0], cells[-2]))
 
 
 def _cells(line: str, separator: str) -> list[str]:

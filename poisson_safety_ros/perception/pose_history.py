@@ -2,6 +2,7 @@
 
 import bisect
 import math
+import operator
 import threading
 from collections import deque
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from ..errors import InputError
 MAX_GAP = 0.15
 """Seconds from the nearest pose beyond which the robot's place is not known."""
 
+_TIME = operator.itemgetter(0)
 _KEPT = 5.0  # s
 _BASELINE = 0.05  # s; a velocity from poses closer together than this is mostly noise
 
@@ -41,16 +43,16 @@ class PoseHistory:
             samples = list(self._samples)
         if not samples:
             raise InputError("no pose has arrived, so the robot cannot be placed; check pose")
-        times = [time for time, _ in samples]
-        after = bisect.bisect_left(times, stamp)
-        gap = min(abs(stamp - time) for time in times[max(after - 1, 0) : after + 1])
+        after = bisect.bisect_left(samples, stamp, key=_TIME)
+        gap = min(abs(stamp - time) for time, _ in samples[max(after - 1, 0) : after + 1])
         if not gap <= MAX_GAP:
             raise InputError(
                 f"the nearest pose is {gap:.2f} s from the sensor's stamp; check that poses "
                 "arrive, that both use one clock, and use_sim_time"
             )
-        if after == len(times):
-            first, last = bisect.bisect_right(times, times[-1] - _BASELINE) - 1, after - 1
+        if after == len(samples):
+            earlier = samples[-1][0] - _BASELINE
+            first, last = bisect.bisect_right(samples, earlier, key=_TIME) - 1, after - 1
         else:
             first, last = after - 1, after
         if first < 0:

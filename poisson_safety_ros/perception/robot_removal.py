@@ -2,19 +2,19 @@
 
 Nothing inside the robot's silhouette is believed. Each pixel there keeps what it showed when it
 was last outside: floor, obstacle, or nothing yet. Something can only get behind the robot by
-crossing the silhouette's edge, so when an obstacle moves in at that edge, the remembered floor is
-forgotten.
+crossing the silhouette's edge. So while a moving obstacle is at that edge, nothing is known of
+any pixel inside that does not look like floor; and if it vanishes there, all the remembered floor
+is forgotten.
 
 A cell whose column has a pixel with nothing known is unknown, with one exception that lets the
-robot stand and set off: a cell near the footprint that was free stays free, unless an obstacle is
-seen beside it. At the start those cells are presumed to have been free.
+robot stand and set off: a cell near the footprint that was free stays free, unless an obstacle
+beside it reaches into the silhouette. At the start those cells are presumed to have been free.
 
 While the pose is wrong, the robot itself is seen as an obstacle. So when the pose jumps back to
 where it was lost, what was learnt in between is dropped. A jump to elsewhere is a new start.
 """
 
 import math
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -28,7 +28,9 @@ from .camera_settings import CameraSettings
 from .columns import Columns, Mask
 
 _CIRCLE = np.exp(2j * np.pi * np.arange(24) / 24) / math.cos(math.pi / 24)  # circumscribed
-_MOTION_WINDOW = 2.0  # s over which an obstacle must gain 3 pixels to count as moving
+_APPROACH = 8  # pixels from the silhouette within which a moving obstacle is followed
+_STRIDE = 20  # pixels that an obstacle is followed for between two frames
+_MOTION_PERIOD = 1.0  # s; an obstacle that gains 3 pixels in this time counts as moving
 _LONGEST_PAUSE = 1.0  # s without a frame in which something could cross the edge unseen
 _LONGEST_LOSS = 30.0  # s for which a pose that jumps about may still come back
 _SAME_PLACE = 0.5  # m that a robot may go on after its pose is lost
@@ -63,7 +65,10 @@ class RobotRemoval:
         self._last: _Memory | None = None
         self._tracked: _Memory | None = None  # when the pose last changed
         self._left: _Memory | None = None  # that, before the last jump away
-        self._floors: deque[tuple[float, Mask]] = deque(maxlen=64)
+        # Pixels that were well inside the floor during the last period, and during this one.
+        self._was_floor = [np.zeros(self._shape, dtype=bool) for _ in range(2)]
+        self._period_began = -math.inf
+        self._intruder: Mask | None = None
 
     def silhouette(self, pose: Sequence[float], doubt: float = 0.0) -> Mask:
         """Every pixel that the robot may cover, if ``pose`` is up to ``doubt`` seconds off."""
@@ -84,61 +89,80 @@ class RobotRemoval:
     ) -> tuple[Mask, Mask]:
         """The occupied and the unknown cells, from the obstacle mask and the silhouette."""
         discs, seen = self._discs(pose), mask & ~hidden
-        before = self._recall(discs, stamp)
+        before, starting = self._recall(discs, stamp)
+        vanished = self._follow_intruder(seen, hidden)
         floor = ~(mask | hidden)
-        if not (self._is_entered(seen, hidden, stamp) or stamp > before.stamp + _LONGEST_PAUSE):
+        if not (vanished or stamp > before.stamp + _LONGEST_PAUSE):
             floor |= before.floor & hidden
         obstacle = seen | (before.obstacle & hidden)
+        unseen = ~(floor | obstacle)
+        if self._intruder is not None and (self._intruder & _grown(hidden, 1)).any():
+            unseen |= mask & ~obstacle
 
         occupied = self._columns.touching(obstacle)
-        unseen = self._columns.touching(~(floor | obstacle))
-        presumed = before.free & self._near_footprint(discs, occupied)
-        unknown = ~self._columns.in_view | (unseen & ~presumed)
+        unknown = ~self._columns.in_view
+        if unseen.any():
+            # What stood there from the start may run all along the robot; what moved in, not far.
+            extent = self._settings.start_clearance + starting * self._robot.reach
+            near = self._near_footprint(discs, obstacle & _grown(unseen, 1), extent)
+            unknown |= self._columns.touching(unseen) & ~(before.free & near)
 
         memory = _Memory(discs, stamp, floor, obstacle, ~(occupied | unknown))
         if self._last is None or (discs != self._last.discs).any():
             self._tracked = memory
         self._last = memory
-        self._floors.append((stamp, floor))
+        self._note_floor(floor, stamp)
         return occupied, unknown
 
-    def _recall(self, discs: NDArray[np.complex128], stamp: float) -> _Memory:
-        """The memory that this frame continues."""
+    def _recall(self, discs: NDArray[np.complex128], stamp: float) -> tuple[_Memory, bool]:
+        """The memory that this frame continues, and whether that is a new start."""
         if self._last is not None and stamp < self._last.stamp - _LONGEST_PAUSE:
             self.reset()
         if self._last is not None:
             stride = 1.5 * self._robot.max_speed * abs(stamp - self._last.stamp) + 0.02
             if np.abs(discs - self._last.discs).max() <= stride:
-                return self._last
+                return self._last, False
             for memory in (self._tracked, self._left):
                 if memory is not None and np.abs(discs - memory.discs).max() < stride + _SAME_PLACE:
                     self._left = None if memory is self._left else self._left
-                    return memory
+                    return memory, False
             if self._left is None or stamp > self._left.stamp + _LONGEST_LOSS:
                 self._left = self._tracked
         nothing = np.zeros(self._shape, dtype=bool)
-        return _Memory(discs, stamp, nothing, nothing, np.ones(self._geometry.shape, dtype=bool))
+        everywhere = np.ones(self._geometry.shape, dtype=bool)
+        return _Memory(discs, stamp, nothing, nothing, everywhere), True
 
-    def _is_entered(self, seen: Mask, hidden: Mask, stamp: float) -> bool:
-        """Whether an obstacle at the silhouette's edge is where floor was a moment ago."""
-        while len(self._floors) > 1 and self._floors[0][0] < stamp - _MOTION_WINDOW:
-            self._floors.popleft()
-        x, y, width, height = cv2.boundingRect(hidden.view(np.uint8))
-        near = np.s_[max(y - 8, 0) : y + height + 8, max(x - 8, 0) : x + width + 8]
-        edge = seen[near] & _grown(hidden[near], 4)
-        if not (edge.any() and self._floors):
+    def _follow_intruder(self, seen: Mask, hidden: Mask) -> bool:
+        """Follow what has moved up to the silhouette, and say whether it has vanished there."""
+        moved, last = seen & (self._was_floor[0] | self._was_floor[1]), self._intruder
+        if last is None and not moved.any():
             return False
-        # An edge that stands still flickers by a pixel, so only floor well clear of it counts.
-        return any((edge & ~_grown(~floor[near], 2)).any() for _, floor in self._floors)
+        edge = _grown(hidden, _APPROACH)
+        intruder, vanished = moved & edge, False
+        if intruder.any():
+            intruder = moved & _grown(intruder, _STRIDE)
+        if last is not None:
+            remains = (seen & last) | (moved & _grown(last, _STRIDE))
+            intruder, vanished = intruder | remains, not remains.any()
+        self._intruder = intruder if (intruder & edge).any() else None
+        return vanished
 
-    def _near_footprint(self, discs: NDArray[np.complex128], occupied: Mask) -> Mask:
-        """The cells under the discs, and those around them that have no obstacle beside them."""
+    def _note_floor(self, floor: Mask, stamp: float) -> None:
+        if stamp >= self._period_began + _MOTION_PERIOD:
+            self._was_floor = [self._was_floor[1], np.zeros_like(floor)]
+            self._period_began = stamp
+        self._was_floor[1] |= ~_grown(~floor, 2)  # an edge that stands still flickers by a pixel
+
+    def _near_footprint(self, discs: NDArray[np.complex128], cut_off: Mask, extent: float) -> Mask:
+        """Cells under the discs, or near them and ``extent`` from a partly hidden obstacle."""
         squares = [(self._x - c.real) ** 2 + (self._y - c.imag) ** 2 for c in discs.tolist()]
         gap = np.sqrt(np.min(squares, axis=0)) - self._robot.radius
-        reach, cell = self._settings.start_clearance, self._geometry.resolution
-        cells_away = cv2.distanceTransform((~occupied).view(np.uint8), cv2.DIST_L2, 3)
-        alone = cells_away > reach / cell + 1.0
-        return (gap <= 0.0) | ((gap <= reach) & alone)
+        near = gap <= self._settings.start_clearance
+        if cut_off.any():
+            clear = ~self._columns.touching(cut_off)
+            cells_away = cv2.distanceTransform(clear.view(np.uint8), cv2.DIST_L2, 3)
+            near &= cells_away > extent / self._geometry.resolution + 1.0
+        return near | (gap <= 0.0)
 
     def _discs(self, pose: Sequence[float]) -> NDArray[np.complex128]:
         """The disc centres in the fixed frame, as x + iy."""

@@ -4,19 +4,21 @@ import cv2
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
+from support.cameras import save_untrained_checkpoint
+from support.graph import Graph, make
 
 from poisson_safety_ros.files import read_image
 from poisson_safety_ros.messages import images
 from poisson_safety_ros.messages.grids import GRID_TYPE, read_grid
 from poisson_safety_ros.messages.header import stamp_of, write_header
 from poisson_safety_ros.messages.poses import write_pose
+from poisson_safety_ros.perception.background import save_reference
 from poisson_safety_ros.perception.calibration_file import save_camera
 from poisson_safety_ros.perception.camera import Camera
 from poisson_safety_ros.robot import Robot
 from poisson_safety_ros.sim.arena import ARENA, START
 from poisson_safety_ros.sim.camera import Renderer
 from poisson_safety_ros.sim.scene import Obstacle, Scene
-from support.graph import Graph, make
 
 pytestmark = pytest.mark.ros
 
@@ -190,7 +192,7 @@ def test_a_cloud_is_levelled_by_the_bodys_roll_and_pitch(graph):
             fields=fields,
             point_step=12,
             row_step=cloud.nbytes,
-            data=cloud.view(np.uint8).ravel(),
+            data=cloud.ravel().view(np.uint8),
         )
 
     graph.repeat("sensor_msgs/msg/PointCloud2", "points", sweep, 0.05)
@@ -216,3 +218,23 @@ def test_slow_work_drops_all_but_the_newest_item_and_a_failure_is_kept():
     results.put(1)
     worker.close()
     assert not worker.problem
+
+
+@pytest.mark.extras
+def test_sam2_on_a_cpu_drops_frames_and_the_node_keeps_reporting(graph, tmp_path):
+    save_camera(tmp_path / "camera.yaml", Camera.overhead())
+    save_reference(tmp_path / "room.png", Renderer(Camera.overhead()).empty_room())
+    parameters = {
+        "segmenter": "sam2",
+        "sam2_prompt": "boxes",
+        "sam2_device": "cpu",
+        "sam2_checkpoint": save_untrained_checkpoint(tmp_path),
+        "calibration_file": str(tmp_path / "camera.yaml"),
+        "reference_image": str(tmp_path / "room.png"),
+    }
+    grids = graph.listen(GRID_TYPE, "occupancy")
+    graph.wait_until_ready(graph.start("perception_node", parameters), graph.start("sim_node"))
+    graph.wait_for_diagnostic("perception_node", "no grid in the last")
+    assert read_grid(graph.wait_for_message(grids)).occupied.any()
+    values = {pair.key: pair.value for pair in graph.wait_for_diagnostic("perception_node").values}
+    assert values["segmenter"] == "sam2" and int(values["frames_dropped"]) > 0
