@@ -270,7 +270,7 @@ def predictive_rows(
             metres, nx, ny = _at(distance, resolution, sx, sy)
             least = -(gain + coast) * (metres - keep + nx * (qx - sx) + ny * (qy - sy))
             if least > 0.0:
-                least = min(least, push) * (nx * nx + ny * ny)
+                least = min(least, push * (lead / lag if lead < lag else 1.0)) * (nx * nx + ny * ny)
             row = _row((nx, ny), least, arm, yaw, ahead, lead, lag, _FIRM)
             count = _add(table, count, row, tuning)
 

@@ -1,0 +1,60 @@
+import math
+
+import pytest
+
+import poisson_safety_ros as ps
+from benchmarks import trials
+from benchmarks.trials import GO2
+from poisson_safety_ros.sim.scene import Obstacle, Scene
+
+
+def walled(door):
+    side = (4.0 - door) / 2
+    walls = [Obstacle.box((3.0, y), (0.1, side)) for y in (side / 2, 4.0 - side / 2)]
+    return ps.Synthesizer(GO2).update(Scene((6, 4), walls).occupancy(0.05), 0.0)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_it_leads_out_of_dead_ends(seed):
+    (outcome,) = trials.dead_end(seed)
+    assert outcome.arrived and not outcome.collided
+
+
+def test_the_same_dead_ends_trap_a_straight_line():
+    assert not any(trials.dead_end_unguided(seed)[0].arrived for seed in (0, 1, 2))
+
+
+def test_it_crosses_a_real_building(shared_data):
+    (outcome,) = trials.building(1, path=next((shared_data / "maps/willow").glob("*.yaml")))
+    assert outcome.arrived and not outcome.collided
+
+
+@pytest.mark.parametrize(
+    ("goal", "words"), [((5, 2), "wide enough"), ((3, 0.5), "obstacle"), ((9, 2), "off the map")]
+)
+def test_an_unreachable_goal_is_reported(goal, words):
+    navigator = ps.Navigator(GO2)
+    assert navigator.command(walled(0.5), (1, 2, 0), goal) == (0.0, 0.0, 0.0)
+    assert navigator.status is ps.Progress.UNREACHABLE and words in navigator.reason
+
+
+def test_it_plans_again_when_a_door_opens():
+    navigator = ps.Navigator(GO2)
+    navigator.command(walled(0.5), (1, 2, 0), (5, 2))
+    assert navigator.command(walled(1.0), (1, 2, 0), (5, 2))[0] > 0.5
+    assert navigator.status is ps.Progress.DRIVING and tuple(navigator.path[-1]) == (5, 2)
+
+
+@pytest.mark.parametrize(
+    ("pose", "goal", "status"),
+    [
+        ((1, 2, 0), (1.01, 2), ps.Progress.ARRIVED),
+        ((math.nan, 2, 0), (5, 2), ps.Progress.NO_INPUT),
+        ((1, 2, 0), None, ps.Progress.NO_INPUT),
+        ((-1, 2, 0), (5, 2), ps.Progress.NO_INPUT),
+    ],
+)
+def test_otherwise_it_commands_nothing(pose, goal, status):
+    navigator = ps.Navigator(GO2)
+    assert navigator.command(walled(1.0), pose, goal) == (0.0, 0.0, 0.0)
+    assert navigator.status is status
