@@ -6,6 +6,7 @@ from types import TracebackType
 from typing import Any
 
 import numpy as np
+import zstandard
 from rosbags.interfaces import (
     Connection,
     Nodetype,
@@ -70,6 +71,10 @@ class BagWriter:
 
     def __enter__(self) -> "BagWriter":
         self._writer.open()
+        storage: Any = self._writer.storage
+        if self._writer.compression_mode == CompressionMode.STORAGE:
+            # rosbags has no option for the level. Its own is three times slower on fields.
+            storage.compressor = zstandard.ZstdCompressor(level=-1).compress
         return self
 
     def __exit__(

@@ -36,8 +36,8 @@ class StepTable:
 
     def add(self, step: Step) -> None:
         decision = step.decision
-        numbers = (step.time, step.now, *(step.pose or _MISSING), decision.h, decision.clearance)
-        numbers += (*step.nominal, *decision.command, *(step.recorded or _MISSING))
+        numbers = [step.time, step.now, *(step.pose or _MISSING), decision.h, decision.clearance]
+        numbers += [*step.nominal, *decision.command, *(step.recorded or _MISSING)]
         cells = [f"{number:.6f}" if math.isfinite(number) else "" for number in numbers]
         self._writer.writerow([*cells, decision.status.value, _as_text(decision.reason)])
 

@@ -127,8 +127,11 @@ class RangeMapper:
 
     def warm_up(self) -> None:
         """Compile the kernels, so that the first sweep is not late."""
-        rays.outline(np.eye(2), 2)
-        rays.interior(np.eye(2), 2)
+        points = np.eye(2)
+        rays.wedges(points[0], points, points[0], 1.0, 2)
+        rays.behind(points[0], points, 1.0, 2)
+        rays.discs(points, 1.0, 2)
+        rays.trace(np.eye(3), np.eye(3), 2)
 
     def update(
         self,
@@ -155,7 +158,9 @@ class RangeMapper:
         """
         settings = self.settings
         mount = rigid_transform(*settings.sensor_mount) if mounting is None else mounting
-        if not (all(abs(v) < 1e7 for v in (*pose, *tilt, *mount.flat)) and math.isfinite(stamp)):
+        if not (
+            np.abs((*pose, *tilt)).max() < 1e7 and abs(mount).max() < 1e7 and math.isfinite(stamp)
+        ):
             raise InputError("the pose, stamp or sensor mounting of a sweep is not finite")
         level = returns.planar and (in_world or abs(mount[2, 2]) >= _LEVEL)
         roll, pitch = (0.0, 0.0) if level else tilt
@@ -176,8 +181,9 @@ class RangeMapper:
 
         grid = self._advance(body[:2, 3], stamp)
         # Something that came in from outside the footprint is not the robot: keep it.
-        grid.hit_at.flat[grid.locate(hits[own])[1]] = stamp
-        hits = hits[~own]
+        if own.any():
+            grid.hit_at.flat[grid.locate(hits[own])[1]] = stamp
+            hits = hits[~own]
         if self._stamp is None:
             standing = hits if level else hits[self._in_band(hits)]
             self._presume_clear(body[:2, 3], eye, standing, stamp)
@@ -231,32 +237,16 @@ class RangeMapper:
         self, eye: Points, hits: Points, misses: Points, min_range: float, stamp: float
     ) -> Mask:
         """Every return is an obstacle; a cell is free if it lies wholly between passing beams."""
-        grid, side = self._grid, self._grid.shape[0]
-        offsets = np.concatenate((hits, misses))[:, :2] - eye[:2]
-        angles = np.arctan2(offsets[:, 1], offsets[:, 0])
-        order = np.argsort(angles)
-        angles, ranges, missed = angles[order], np.hypot(*offsets[order].T), order >= len(hits)
-
-        # One wedge for each pair of neighbouring beams. A corner can reach into a wedge by about
-        # its width without being hit, so the wedge ends that much short of the nearer return.
-        following = np.arange(1, len(angles) + 1) % len(angles)
-        widths = angles[following] - angles
-        widths[-1] += math.tau
-        outer = np.minimum(ranges, ranges[following]) * np.maximum(1.0 - widths, 0.0)
-        outer = np.minimum(outer, self.settings.max_ray_gap / np.maximum(widths, 1e-9))
-        outer = np.minimum(outer, self.settings.range_window)
-        inner = np.minimum(outer, min_range * (missed | missed[following]))
-        edges = np.stack((angles, angles + widths), axis=1).ravel()
-        directions = np.stack((np.cos(edges), np.sin(edges)), axis=1)
-        far, near = (
-            grid.to_cells(eye[:2] + directions * r.repeat(2)[:, None]) for r in (outer, inner)
-        )
-        seen = rays.interior(far, side) & ~rays.outline(far, side)
-        if inner.any():
-            seen &= ~(rays.interior(near, side) | rays.outline(near, side))
+        grid, settings = self._grid, self.settings
+        centre = grid.to_cells(eye)
+        beams = grid.to_cells(np.concatenate((hits, misses))) - centre
+        order = np.argsort(np.arctan2(beams[:, 1], beams[:, 0]), kind="stable")
+        blind = (order >= len(hits)) * (min_range / grid.resolution)
+        gap = settings.max_ray_gap / grid.resolution
+        seen = rays.wedges(centre, beams[order], blind, gap, grid.shape[0])
 
         shadow = _grown(self._shadow(eye, hits)) & ~seen
-        grid.layers[seen & (grid.hit_at <= stamp - self.settings.obstacle_memory)] = 0
+        grid.layers[seen & (grid.hit_at <= stamp - settings.obstacle_memory)] = 0
         grid.seen_at[seen] = stamp
         grid.seen_at[shadow] = -np.inf
         self._mark(hits, np.ones(len(hits)), stamp)
@@ -306,10 +296,8 @@ class RangeMapper:
         fronts = hits[inside, :2]
         if len(fronts) > _MAX_SHADOWS:
             fronts = fronts[np.unique(cells, return_index=True)[1]]
-        away = fronts - eye[:2]
-        away /= np.maximum(np.hypot(*away.T), 1e-9)[:, None]
-        backs = fronts + settings.obstacle_depth * away
-        return rays.touched(grid.to_cells(fronts), grid.to_cells(backs), grid.shape[0])
+        depth = settings.obstacle_depth / grid.resolution
+        return rays.behind(grid.to_cells(eye), grid.to_cells(fronts), depth, grid.shape[0])
 
     def _between_rays(self, crossed: Mask, blocked: Mask) -> Mask:
         """Bridge narrow gaps between rays, then give up the rim, which rays only grazed."""

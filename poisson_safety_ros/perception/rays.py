@@ -10,12 +10,15 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
 TOP_LAYER = 62
 """The highest layer that :func:`trace` records."""
 
 
 @numba.njit(cache=True, nogil=True)
-def trace(starts: NDArray[np.float64], ends: NDArray[np.float64], side: int) -> NDArray[np.uint64]:
+def trace(starts: Floats, ends: Floats, side: int) -> NDArray[np.uint64]:
     """For each cell, one bit for every layer in which a segment touches it.
 
     Rows are (column, row, layer). Anything below layer 0 counts as layer 0.
@@ -53,20 +56,73 @@ def trace(starts: NDArray[np.float64], ends: NDArray[np.float64], side: int) -> 
     return bits
 
 
-def touched(starts: NDArray[np.float64], ends: NDArray[np.float64], side: int) -> NDArray[np.bool_]:
+@numba.njit(cache=True, nogil=True)
+def touched(starts: Floats, ends: Floats, side: int) -> Mask:
     """The cells that any of the plane segments passes through."""
     segments = np.zeros((2, len(starts), 3))
-    segments[0, :, :2], segments[1, :, :2] = starts, ends
+    for i in range(len(starts)):
+        for axis in range(2):
+            segments[0, i, axis], segments[1, i, axis] = starts[i, axis], ends[i, axis]
     return trace(segments[0], segments[1], side) != 0
 
 
-def outline(polygon: NDArray[np.float64], side: int) -> NDArray[np.bool_]:
-    """The cells that the edges of a closed polygon pass through."""
-    return touched(polygon, np.concatenate((polygon[1:], polygon[:1])), side)
+@numba.njit(cache=True, nogil=True)
+def behind(eye: Floats, points: Floats, depth: float, side: int) -> Mask:
+    """The cells that rays from ``eye`` cross in the ``depth`` after each point."""
+    ends = np.empty_like(points)
+    for i in range(len(points)):
+        stretch = depth / max(math.hypot(points[i, 0] - eye[0], points[i, 1] - eye[1]), 1e-9)
+        for axis in range(2):
+            ends[i, axis] = points[i, axis] + stretch * (points[i, axis] - eye[axis])
+    return touched(points, ends, side)
 
 
 @numba.njit(cache=True, nogil=True)
-def interior(polygon: NDArray[np.float64], side: int) -> NDArray[np.bool_]:
+def wedges(eye: Floats, beams: Floats, blind: Floats, max_gap: float, side: int) -> Mask:
+    """The cells that lie wholly in the space that a fan of beams shows to be empty.
+
+    ``beams`` are vectors from ``eye``, sorted anticlockwise; each says nothing of its first
+    ``blind`` cells. Two neighbours vouch for the wedge between them until they are ``max_gap``
+    apart. A corner can reach into a wedge by about its width without being hit, so the wedge also
+    ends that much short of the shorter beam.
+    """
+    count = len(beams)
+    far, near = np.empty((2 * count + 1, 2)), np.empty((2 * count + 1, 2))
+    for i in range(count):
+        j = (i + 1) % count
+        ax, ay, bx, by = beams[i, 0], beams[i, 1], beams[j, 0], beams[j, 1]
+        a, b = max(math.hypot(ax, ay), 1e-9), max(math.hypot(bx, by), 1e-9)
+        width = math.atan2(ax * by - ay * bx, ax * bx + ay * by)
+        outer = min(min(a, b) * (1.0 - width), max_gap / max(width, 1e-9), float(side))
+        outer = outer if -1e-9 < width < 1.0 and count > 1 else 0.0
+        inner = min(outer, max(blind[i], blind[j]) / math.cos(width / 2.0))
+        for axis in range(2):
+            for corner, along in enumerate((beams[i, axis] / a, beams[j, axis] / b)):
+                far[2 * i + corner, axis] = eye[axis] + outer * along
+                near[2 * i + corner, axis] = eye[axis] + inner * along
+    for axis in range(2):
+        far[-1, axis], near[-1, axis] = far[0, axis], near[0, axis]
+    seen = interior(far, side) & ~touched(far[:-1], far[1:], side)
+    if blind.any():
+        seen &= ~(interior(near, side) | touched(near[:-1], near[1:], side))
+    return seen
+
+
+@numba.njit(cache=True, nogil=True)
+def discs(centres: Floats, radius: float, side: int) -> Mask:
+    """The cells that lie wholly inside one of the discs."""
+    mask = np.zeros((side, side), dtype=np.bool_)
+    reach = radius - math.sqrt(0.5)
+    for i in range(len(centres) if reach > 0.0 else 0):
+        x, y = centres[i, 0], centres[i, 1]
+        for row in range(max(int(y - reach), 0), min(int(y + reach) + 1, side)):
+            for column in range(max(int(x - reach), 0), min(int(x + reach) + 1, side)):
+                mask[row, column] |= (column + 0.5 - x) ** 2 + (row + 0.5 - y) ** 2 <= reach**2
+    return mask
+
+
+@numba.njit(cache=True, nogil=True)
+def interior(polygon: Floats, side: int) -> Mask:
     """The cells whose centre is inside a closed polygon, by the even-odd rule."""
     inside = np.zeros((side, side), dtype=np.bool_)
     for i in range(len(polygon)):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..maps.geometry import check_grid_size
+from . import rays
 
 
 class RollingGrid:
@@ -47,7 +48,7 @@ class RollingGrid:
 
     def to_cells(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
         """World points as (column, row), in cells from the window's corner."""
-        return points[..., :2] / self.resolution - self._corner
+        return np.ascontiguousarray(points[..., :2] / self.resolution - self._corner)
 
     def locate(self, points: NDArray[np.float64]) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
         """Which world points are in the window, and the flat cell index of each of those."""
@@ -58,16 +59,7 @@ class RollingGrid:
 
     def within(self, centres: NDArray[np.float64], radius: float) -> NDArray[np.bool_]:
         """The cells that lie wholly inside one of the discs about ``centres``."""
-        mask = np.zeros(self.shape, dtype=bool)
-        reach = radius / self.resolution - math.sqrt(0.5)
-        middles = np.arange(self.shape[0]) + 0.5
-        for x, y in self.to_cells(centres).tolist() if reach > 0.0 else ():
-            rows, columns = (
-                slice(max(int(v - reach), 0), max(int(v + reach) + 1, 0)) for v in (y, x)
-            )
-            squared = (middles[rows, None] - y) ** 2 + (middles[columns] - x) ** 2
-            mask[rows, columns] |= squared <= reach**2
-        return mask
+        return rays.discs(self.to_cells(centres), radius / self.resolution, self.shape[0])
 
 
 def _shifted(cells: NDArray, rows: int, columns: int, fill: float) -> NDArray:

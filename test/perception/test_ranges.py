@@ -243,6 +243,13 @@ def test_a_looped_bag_starts_afresh():
     assert not ranges.update(read_scan(scan_of([], HOME)), HOME, 0.0).occupied.any()
 
 
+@pytest.mark.parametrize("beams", [1, 2, 3])
+def test_a_few_beams_show_no_free_floor(beams):
+    grid = mapper(blind_radius=0.0).update(read_scan(scan_of([], HOME, beams)), HOME, 0.0)
+    free = grid.geometry.centres()[~grid.unknown]
+    assert np.linalg.norm(free, axis=1).max() < GO2.reach
+
+
 def test_sweeps_that_cannot_be_used_are_refused():
     with pytest.raises(InputError, match="no usable return"):
         mapper().update(Returns(np.full((5, 3), np.nan)), HOME, 0.0)
