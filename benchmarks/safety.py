@@ -1,4 +1,4 @@
-"""Collisions and arrivals of three filters on the same seeded runs: `python -m benchmarks.safety`."""
+"""Collisions and arrivals of three filters on the same seeded runs."""
 
 import argparse
 import functools

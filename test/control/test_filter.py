@@ -29,10 +29,10 @@ def situations(field, robot, count, seed=0):
     rng = np.random.default_rng(seed)
     while count:
         pose = tuple(rng.uniform((0, 0, -4), (5, 4, 4)).tolist())
-        if 0.0 < ROOM.clearance(robot, pose) < rng.exponential(0.4):
-            if ps.SafetyFilter(robot).step(field, pose, ZERO, 10.0).h > 0.0:
-                count -= 1
-                yield pose, tuple(rng.uniform(-1.6, 1.6, 3).tolist())
+        near = 0.0 < ROOM.clearance(robot, pose) < rng.exponential(0.4)
+        if near and ps.SafetyFilter(robot).step(field, pose, ZERO, 10.0).h > 0.0:
+            count -= 1
+            yield pose, tuple(rng.uniform(-1.6, 1.6, 3).tolist())
 
 
 def world_velocity(pose, command):

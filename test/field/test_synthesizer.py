@@ -94,7 +94,8 @@ def test_an_obstacles_own_flux_steepens_h_there_more_than_elsewhere():
     synthesizer = ps.Synthesizer(ROBOT, obstacle_flux=[(1.8, 2.0, -4.0)])
     field = synthesizer.update(twins.occupancy(0.025), 0.0)
     for obstacle, flux in zip(twins.obstacles, (4.0, 1.0), strict=True):
-        rim = (field.h > 0) & (obstacle.distance(field.geometry.centres()) < 0.26)
+        rim = (field.h > 0) & ndimage.binary_dilation(field.h < 0)
+        rim &= obstacle.distance(field.geometry.centres()) < 0.4
         assert np.hypot(*synthesizer.guidance)[rim].mean() == pytest.approx(flux, rel=0.05)
     curves = sorted(boundary_slopes(field), key=lambda curve: curve[0][0])
     assert curves[0][1] > 1.25 * curves[2][1]
