@@ -22,7 +22,10 @@ class _Child:
             # The SDK prints every failed call. In its own session, it is out of reach of Ctrl-Z
             # and of whatever kills the node's process group.
             self.process = subprocess.Popen(
-                command_line, stdin=theirs, stdout=subprocess.DEVNULL, start_new_session=True
+                command_line,
+                stdin=theirs.fileno(),
+                stdout=subprocess.DEVNULL,
+                start_new_session=True,
             )
         self.channel = Channel(ours)
         self.report: Report | None = None
