@@ -78,6 +78,8 @@ class _Graph:
         if not self._wait(connected, _CONNECTION):
             said = "; ".join(f"{k}: {v}" for k, v in self._recording.complaints().items())
             raise UnavailableError(f"the graph did not connect ({said}); see {self._group.folder}")
+        for name in ("sim_node", "nominal_node"):  # a first call can be slow; make it off the clock
+            self._observer.set_parameter(name, "use_sim_time", False)
         progress.advance(task)
 
     def follow(self, plan: Plan, progress: Progress) -> None:

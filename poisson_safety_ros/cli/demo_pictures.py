@@ -44,7 +44,7 @@ def plot(trace: Trace, path: Path) -> None:
     scene.plot(*trace.poses[0, :2], "o", color=plots.FILTERED, zorder=4, label="start")
     goals = np.array(trace.plan.goals)[:, 1:]
     scene.plot(*goals.T, "*", color=plots.GOAL, ms=14, zorder=5, label="goal")
-    scene.set_title(f"{trace.plan.title}\nat its closest to an obstacle, {time:.1f} s", fontsize=11)
+    scene.set_title(f"{trace.plan.title}, closest at {time:.1f} s", fontsize=11)
     scene.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=3, frameon=False)
     if trace.plan.on_map:
         _look_at(scene, trace.poses[:, :2])

@@ -40,10 +40,9 @@ class Plan:
 def in_arena(preset: str, duration: float | None) -> Plan:
     """The paper's experiment: a camera above, and a nominal command blind to the obstacles."""
     shared = {"robot": preset}
-    known = {"obstacle_height": arena.OBSTACLE_HEIGHT, "start_clearance": arena.START_CLEARANCE}
     nodes: dict[str, dict[str, Any]] = {
         "sim_node": {**shared, "camera_rate": 10.0},
-        "perception_node": {**shared, **known},
+        "perception_node": {**shared, "start_clearance": arena.START_CLEARANCE},
         "poisson_node": shared,
         "filter_node": shared,
         "nominal_node": {**shared, "nominal_mode": "goal"},

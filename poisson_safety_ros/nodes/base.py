@@ -4,6 +4,7 @@ A node subclasses :class:`BaseNode`, wires itself in ``__init__``, and overrides
 ``warm_up``, ``reconfigure``, ``health`` and ``stop``. Its ``main`` is ``return run(TheNode)``.
 """
 
+import gc
 import re
 import signal
 import sys
@@ -195,6 +196,7 @@ def run(build: Callable[[], BaseNode], arguments: Sequence[str] | None = None) -
         if not signals:
             node.warm_up()
         warming_up = False
+        gc.freeze()  # or each full collection would walk all that numba and scipy have loaded
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         node.get_logger().info("ready")

@@ -31,6 +31,7 @@ class Observer:
             _use(own)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
+        self._clients: dict[str, Any] = {}
 
     def close(self) -> None:
         self._executor.shutdown()
@@ -59,20 +60,19 @@ class Observer:
     def set_parameter(self, node: str, name: str, value: Any, timeout: float = 30.0) -> Any:
         """Change another node's parameter, and return the SetParametersResult."""
         kind = message_class("rcl_interfaces/srv/SetParameters")
-        client = self.node.create_client(kind, f"{node}/set_parameters")
+        if node not in self._clients:
+            self._clients[node] = self.node.create_client(kind, f"{node}/set_parameters")
+        client = self._clients[node]
         request = kind.Request(parameters=[Parameter(name, value=value).to_parameter_msg()])
         end = time.monotonic() + timeout
-        try:
-            # A reply is lost if the server has not yet discovered this client, so ask again.
-            while time.monotonic() < end:
-                future = client.call_async(request) if client.service_is_ready() else None
-                patience = time.monotonic() + (2.0 if future else 0.02)
-                while time.monotonic() < patience:
-                    self.spin_once()
-                    if future and future.done():
-                        return future.result().results[0]
-        finally:
-            self.node.destroy_client(client)
+        # A reply is lost if the server has not yet discovered this client, so ask again.
+        while time.monotonic() < end:
+            future = client.call_async(request) if client.service_is_ready() else None
+            patience = time.monotonic() + (2.0 if future else 0.02)
+            while time.monotonic() < patience:
+                self.spin_once()
+                if future and future.done():
+                    return future.result().results[0]
         raise UnavailableError(f"{node} did not answer within {timeout:g} s")
 
 

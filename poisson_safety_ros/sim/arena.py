@@ -2,12 +2,11 @@
 
 from .scene import Obstacle, Scene
 
-OBSTACLE_HEIGHT = 0.3  # m
 ARENA = Scene(
     (3.0, 3.0),
     (
-        Obstacle.box((2.4, 1.4), (0.36, 0.3), yaw=0.5, top=OBSTACLE_HEIGHT),
-        Obstacle.disc((0.45, 1.95), 0.13, swing=(0.0, 0.75), period=12.0, top=OBSTACLE_HEIGHT),
+        Obstacle.box((2.4, 1.4), (0.36, 0.3), yaw=0.5, top=0.3),
+        Obstacle.disc((0.45, 1.95), 0.13, swing=(0.0, 0.75), period=12.0, top=0.3),
     ),
 )
 START = (0.9, 0.6, 0.0)
