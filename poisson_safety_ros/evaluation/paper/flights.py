@@ -12,6 +12,7 @@ from ...control.chain import ChainFilter, ChainStatus, SmoothField, advance
 from ...control.series import Array
 from ...field.synthesizer import Synthesizer
 from ...robot import Robot
+from .. import plots
 from .clutter import Clutter
 
 POLE = 1.5  # 1/s
@@ -20,6 +21,7 @@ REST = 0.02  # m/s
 BALL = Robot(radius=0.1, margin=0.0)
 """The body in the seeded flights. With no margin, nothing but the filter keeps it clear."""
 
+_SETTLED = 1e-3  # in every derivative
 _RUNS_PER_ROOM = 5
 _BETWEEN = 4  # positions judged per period, since a collision could fall between two samples
 
@@ -28,7 +30,7 @@ def stabilise(state: Array, goal: ArrayLike) -> Array:
     """The nominal command, with every pole at -POLE: a PD controller for a double integrator."""
     order = len(state)
     gains = np.array([math.comb(order, n) * POLE ** (order - n) for n in range(order)])
-    return gains[0] * np.asarray(goal) - gains @ state
+    return np.asarray(gains[0] * np.asarray(goal) - gains @ state, dtype=np.float64)
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,10 @@ def fly(
     duration: float,
     period: float,
 ) -> Flight:
-    """Integrate exactly, holding each command for ``period``. No filter gives the nominal run."""
+    """Integrate exactly, holding each command for ``period``, until the chain has settled.
+
+    With no filter it gives the nominal run.
+    """
     state = np.array(start, dtype=np.float64)
     states, commands, heights, statuses = [], [], [], []
     for _ in range(round(duration / period)):
@@ -93,8 +98,20 @@ def fly(
         heights.append(h)
         statuses.append(status)
         state = advance(state, command, period)
+        if max(np.abs(state[1:]).max(initial=0.0), np.abs(command).max()) < _SETTLED:
+            break
     arrays = (np.array(values) for values in (goal, states, commands, heights))
     return Flight(period, *arrays, tuple(statuses))  # type: ignore[call-arg, arg-type]
+
+
+def draw_flight(ax: Any, flight: Flight) -> str:
+    """Draw the path and its goal, and a cross where it stopped short. Returns its colour."""
+    colour, path = plots.FILTERED if flight.arrived else plots.UNSAFE, flight.states[:, 0]
+    ax.plot(*path.T, color=colour, linewidth=1.2, marker="o", markevery=[0], markersize=4)
+    ax.plot(*flight.goal, "*", color=plots.GOAL, markersize=16, markeredgecolor="white")
+    if not flight.arrived:
+        ax.plot(*path[-1], "X", color=colour, markersize=9, markeredgecolor="white")
+    return colour
 
 
 @dataclass(frozen=True)
