@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from ..control.pose_monitor import PoseReading, PoseSettings
 from ..errors import FileError, InputError
+from ..messages.commands import BODY_FRAME
 from ..messages.header import frame_of, stamp_of
 from ..messages.poses import POSE_TYPES, read_pose
 from ..messages.transforms import TransformTree
@@ -24,7 +25,7 @@ class BagPoses:
     """Finds the pose, and reads it from the records of ``topics``.
 
     A pose in ``wanted_frame``, the frame of the obstacles, is preferred. A topic is preferred to
-    TF, because the live nodes read a topic.
+    TF, because the live nodes read a topic. ``body_frame`` must be in TF; ``usual_body`` may not be.
 
     Attributes:
         topic: The topic that carries the pose, which may be TF.
@@ -40,6 +41,7 @@ class BagPoses:
         asked: str | None = None,
         body_frame: str | None = None,
         wanted_frame: str = "",
+        usual_body: str = BODY_FRAME,
     ) -> None:
         self._bag, self._settings = bag, settings
         transforms = of_kind(bag, _TF_TYPES)
@@ -47,7 +49,7 @@ class BagPoses:
         self._moving = [topic for topic in transforms if topic.name not in self._static]
         self.rewind()
         self._moves = self._preview()
-        self.body_frame = self._find_body(body_frame)
+        self.body_frame = self._find_body(body_frame, usual_body)
         self.topic = self._find_topic(asked, wanted_frame)
         self.from_tf = self.topic.kind in _TF_TYPES
         if self.from_tf:
@@ -110,12 +112,12 @@ class BagPoses:
                 moves.update(link.child_frame_id.lstrip("/") for link in message.transforms)
         return moves
 
-    def _find_body(self, asked: str | None) -> str:
+    def _find_body(self, asked: str | None, usual: str) -> str:
         frames = sorted({*self.tree.parents, *self.tree.parents.values()})
         if asked and frames and asked.lstrip("/") not in frames:
             known = ", ".join(frames[:20])
             raise FileError(f"TF has no frame {asked!r} (it has {known}); correct --body-frame")
-        for name in (asked.lstrip("/"),) if asked else _BODY_FRAMES:
+        for name in (asked.lstrip("/"),) if asked else (usual.lstrip("/"), *_BODY_FRAMES):
             called = [frame for frame in frames if ("/" + frame).endswith("/" + name)]
             if name in frames or len(called) == 1:
                 return name if name in frames else called[0]

@@ -11,6 +11,8 @@ TOLERANCE = 0.05
 """A command matches the recorded one if it is within this many m/s and rad/s."""
 
 _BINS_PER_E = 100  # quantiles come from logarithmic bins, so they are good to 1 %
+_FINEST = 1e-9  # below this the bins are even, and so carry on through zero
+_ABSURD = 1e12  # differences are capped here, so that their sums stay finite
 _LEAST_JUDGED = 0.5  # of the time; with less, the absence of a violation says little
 _INTERVENING = (Status.FILTERED, Status.STUCK, Status.RECOVERING, Status.INFEASIBLE)
 
@@ -51,7 +53,7 @@ class Spread:
         self._largest = -math.inf
 
     def add(self, value: float) -> None:
-        self._bins[round(math.log(max(value, 1e-9)) * _BINS_PER_E)] += 1
+        self._bins[round(math.asinh(value / _FINEST) * _BINS_PER_E)] += 1
         self._count += 1
         self._sum += value
         self._largest = max(self._largest, value)
@@ -73,7 +75,7 @@ class Spread:
             below += self._bins[index]
             if below >= share * self._count:
                 break
-        return min(round(math.exp(index / _BINS_PER_E), 8), self._largest)
+        return min(math.sinh(index / _BINS_PER_E) * _FINEST, self._largest)
 
 
 @dataclass
@@ -204,7 +206,7 @@ class Metrics:
 
 
 def _apart(first: Command, second: Command) -> tuple[float, float]:
-    return math.dist(first[:2], second[:2]), abs(first[2] - second[2])
+    return min(math.dist(first[:2], second[:2]), _ABSURD), min(abs(first[2] - second[2]), _ABSURD)
 
 
 def _by_axis(spreads: tuple[Spread, Spread]) -> dict[str, Any]:

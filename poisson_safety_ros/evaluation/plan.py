@@ -10,6 +10,7 @@ from ..control.settings import FilterSettings
 from ..control.supervisor import SupervisorSettings
 from ..maps.map_server import load_map
 from ..maps.occupancy import OccupancyMap
+from ..messages.commands import BODY_FRAME
 from ..messages.header import frame_of
 from ..perception.camera_settings import CameraSettings
 from ..perception.ranges import RangeSettings
@@ -90,8 +91,8 @@ def make_plan(bag: Bag, request: Request, values: Mapping[str, Mapping[str, Any]
         if source in (Source.FIELD, Source.GRID) and (message := bag.first(obstacles.name)):
             frame = frame_of(message)
     settings = PoseSettings.pick(values["filter_node"])
-    body_frame = request.body_frame or values["perception_node"].get("body_frame")
-    poses = BagPoses(bag, settings, request.pose, body_frame, frame)
+    body = values["perception_node"].get("body_frame", BODY_FRAME)
+    poses = BagPoses(bag, settings, request.pose, request.body_frame, frame, body)
     nominal = topics.find_commands(
         bag, request.nominal, ("cmd_vel_nominal", "cmd_vel"), "--nominal"
     )

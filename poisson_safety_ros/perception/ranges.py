@@ -162,7 +162,7 @@ class RangeMapper:
             np.abs((*pose, *tilt)).max() < 1e7 and abs(mount).max() < 1e7 and math.isfinite(stamp)
         ):
             raise InputError("the pose, stamp or sensor mounting of a sweep is not finite")
-        level = returns.planar and (in_world or abs(mount[2, 2]) >= _LEVEL)
+        level = returns.flat if in_world else returns.planar and abs(mount[2, 2]) >= _LEVEL
         roll, pitch = (0.0, 0.0) if level else tilt
         body = rigid_transform(pose[0], pose[1], settings.body_height, roll, pitch, pose[2])
         sensor = body @ mount

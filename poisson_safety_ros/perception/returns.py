@@ -43,6 +43,11 @@ class Returns:
             object.__setattr__(self, name, points[(size > 0.0) & (size < 1e8)])
 
     @property
+    def flat(self) -> bool:
+        """Whether every hit is at one height, as in a scan that was projected into the world."""
+        return not len(self.hits) or bool(np.ptp(self.hits[:, 2]) < 1e-4)
+
+    @property
     def planar(self) -> bool:
         """Whether every ray lies in the sensor's xy plane, as a laser scanner's do."""
         return not (self.hits[:, 2].any() or self.misses[:, 2].any())

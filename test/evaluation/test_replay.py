@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from mcap.reader import make_reader
 from PIL import Image
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from support import bags
 from support.lidar import cast, fan
 
@@ -220,6 +221,28 @@ def test_bytes_that_are_no_message_stop_the_robot_and_not_the_replay(tmp_path):
     assert {"bad_pose", "bad_command"} <= set(run["stops"])
 
 
+def test_absurd_commands_leave_the_figures_finite(play):
+    _, run = play(bags.walk(cmd_vel=lambda t: write_command(make, (1e308, -1e308, 1e308))))
+    assert run["verdict"] == "safe" and run["steps"] > 30
+
+
+def test_a_motion_capture_type_is_read_from_the_bags_own_definition(tmp_path):
+    types = get_typestore(Stores.ROS2_JAZZY)
+    body, bodies = "mocap4r2_msgs/msg/RigidBody", "mocap4r2_msgs/msg/RigidBodies"
+    types.register(get_types_from_msg("string rigid_body_name\ngeometry_msgs/Pose pose", body))
+    types.register(get_types_from_msg("std_msgs/Header header\nRigidBody[] rigidbodies", bodies))
+
+    def tracked(t):
+        both = [
+            types.types[body](name, bags.pose(when).pose) for name, when in (("1", 0), ("7", t))
+        ]
+        return types.types[bodies](bags.pose(t).header, both)
+
+    messages = bags.walk(pose=None, mocap_pose=tracked)
+    bag = bags.record_ros2(tmp_path / "bag", messages, "MCAP", types=types)
+    assert_ends_at_the_wall(replay(bag, tmp_path / "out", {"rigid_body": "7"})["runs"][0])
+
+
 def test_a_recorder_on_another_clock_is_allowed_for(play):
     summary, run = play([(topic, message, time + 3600.0) for topic, message, time in bags.walk()])
     assert_ends_at_the_wall(run)
@@ -396,5 +419,5 @@ def test_files_of_format_1_still_open_and_keep_their_keys(tmp_path):
     now = replay(FIXTURES / "bag_v1", tmp_path)
     assert now["format_version"] == then["format_version"] == 1
     assert keys(then) <= keys(now) and keys(then["runs"][0]) <= keys(now["runs"][0])
-    for name in ("verdict", "steps"):
-        assert now["runs"][0][name] == then["runs"][0][name]
+    assert (now["topics"], now["duration_s"]) == (then["topics"], then["duration_s"])
+    assert now["runs"][0]["verdict"] == then["runs"][0]["verdict"] == "safe"

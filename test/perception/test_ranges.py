@@ -170,6 +170,11 @@ def test_a_level_scanner_below_the_height_band_still_sees_obstacles():
     assert state(grid, 1.52, 0.02) == "occupied"
 
 
+def test_so_does_its_scan_once_projected_into_the_world():
+    hits = read_scan(scan_of([post(1.67, 0.0)], HOME)).hits + np.array((0.0, 0.0, 0.05))
+    assert state(mapper().update(Returns(hits), HOME, 0.0, in_world=True), 1.52, 0.02) == "occupied"
+
+
 def test_a_drop_in_the_floor_is_an_obstacle():
     grid = mapper(sensor_mount=MOUNT).update(Returns(np.array([[2.64, 0.04, -1.0]])), HOME, 0.0)
     assert state(grid, 1.52, 0.02) == "occupied"

@@ -78,10 +78,10 @@ def record(path, messages, **options):
     return path
 
 
-def record_ros2(path, messages, storage, compression="NONE"):
+def record_ros2(path, messages, storage, compression="NONE", types=None):
     writer = rosbag2.Writer(path, version=9, storage_plugin=rosbag2.StoragePlugin[storage])
     writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
-    return _fill(writer, messages, standard_types(), lambda data, kind: data)
+    return _fill(writer, messages, types := types or standard_types(), types.serialize_cdr)
 
 
 def record_ros1(path, messages):
@@ -89,16 +89,19 @@ def record_ros1(path, messages):
     if "tf2_msgs/msg/TFMessage" not in types.types:
         kind = "tf2_msgs/msg/TFMessage"
         types.register({kind: standard_types().fielddefs[kind]})
-    return _fill(rosbag1.Writer(path), messages, types, standard_types().cdr_to_ros1)
+
+    def serialize(message, kind):
+        return standard_types().cdr_to_ros1(standard_types().serialize_cdr(message, kind), kind)
+
+    return _fill(rosbag1.Writer(path), messages, types, serialize)
 
 
-def _fill(writer, messages, types, convert):
+def _fill(writer, messages, types, serialize):
     links = {}
     with writer:
         for topic, message, time in messages:
             kind = message.__msgtype__
             if topic not in links:
                 links[topic] = writer.add_connection(topic, kind, typestore=types)
-            data = convert(standard_types().serialize_cdr(message, kind), kind)
-            writer.write(links[topic], round(time * 1e9), data)
+            writer.write(links[topic], round(time * 1e9), serialize(message, kind))
     return writer.path
