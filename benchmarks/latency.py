@@ -161,7 +161,7 @@ def delivery(group: ProcessGroup, observer: Observer, count: int) -> None:
             link.connect(build)
             arrived = sum(np.isfinite(link.ping(build())) for _ in range(count))
             cells.append(f"{arrived} of {count}")
-            relay.kill()
+            relay.terminate()
         print(f"| {name} | {' | '.join(cells)} |")
 
 

@@ -158,7 +158,7 @@ def _draw_scene(ax: Axes, trace: Trace, time: float, peak: float | None = None) 
 
 
 def _draw_progress(ax: Axes, trace: Trace, now: int) -> None:
-    goal = [goal for goal in trace.plan.goals if goal[0] <= max(trace.times[now], 0.0)][-1]
+    goal = [goal for goal in trace.plan.goals if goal[0] <= trace.times[now]][-1]
     _draw_robot(ax, trace.plan.robot, trace.poses[now])
     ax.plot(*trace.poses[: now + 1, :2].T, color=plots.FILTERED, lw=1, alpha=0.7, zorder=4)
     ax.plot(*goal[1:], "*", color=plots.GOAL, mec="white", mew=0.5, ms=14, zorder=5)

@@ -37,10 +37,10 @@ class Trace:
             return range(recording.index_at(topic, 0.0), recording.count(topic))
 
         readings = [read_pose(recording.message("true_pose", i)) for i in since_start("true_pose")]
-        times = np.array([reading.stamp - recording.start for reading in readings])
+        times = np.array([max(reading.stamp - recording.start, 0.0) for reading in readings])
         poses = np.array([body_pose(reading, PoseSettings()) for reading in readings])
         clearance = [
-            plan.world.clearance(plan.robot, pose, max(time, 0.0))
+            plan.world.clearance(plan.robot, pose, time)
             for pose, time in zip(poses, times, strict=True)
         ]
         states = [recording.state(index) for index in since_start("filter_state")]

@@ -27,12 +27,36 @@ publishers are. |
 | Grids | 100 is an obstacle, 99 a buffer that is not buffered again, -1 unknown. A Nav2 costmap \
 needs `always_send_full_costmap`. |
 | A fixed map | Set `static_map` on both `poisson_node` and `filter_node`. |
+| A large map | Set `solve_window`. The window's edge counts as a wall, and `nominal_node` can \
+only plan to a goal inside it. |
+| Zeros | The filter publishes zeros for `stop_pub_timeout` and then falls silent. A new fault or \
+a new request renews them, and it publishes one as it shuts down. |
+| A frozen pose | It is a fault only while the robot is told to move. A robot that merely could \
+not move is not trapped: it gets a trial at 0.1 m/s for `frozen_timeout` after 4 s, then 8 s, 16 s \
+and so on, or after 1 s if the nominal command is released and given again. |
 | `safety_field` | An organised cloud with one point a cell: float32 `x`, `y`, `z` (which is h), \
 `dh_dt`, `distance` (to the nearest obstacle) and `distance_rate`. |
 | Pictures | Markers, contours and pictures are made only while someone subscribes. |
 | Parameters | `1` will do for `1.0`, but ROS wants one type within a list. An invalid value ends \
 start-up with one line and exit status 2. A misspelt name is a standing warning in `/diagnostics`. \
 Those marked live can be changed with `ros2 param set`. |"""
+
+_DEMO = """\
+## The demo
+
+    poisson-safety demo [--robot go2|g1|disc] [--out DIR] [--duration SECONDS]
+    poisson-safety demo --map MAP.yaml --start X Y --goal X Y
+
+It runs the nodes on loopback, on a private domain and in a namespace of its own, whatever the
+environment says. The exit status is 1 if the robot touched anything or missed a goal.
+
+| In `DIR` (`out/demo`; `DIR-2`, `DIR-3`, ... once that is taken) | Content |
+|---|---|
+| `summary.txt` | The verdict, by exact geometry. |
+| `demo.gif`, `run.png` | The animation; the path, commands, h and true clearance. |
+| `bag`, `parameters.yaml` | The recording, and the filter's parameters. |
+| `replay/report.html` | The report of replaying that bag. |
+| `logs` | What each node printed. |"""
 
 _KINDS = {bool: "true or false", int: "whole number", tuple: "list"}
 
@@ -45,6 +69,7 @@ def render() -> str:
         *(_executable(name, each) for name, each in EXECUTABLES.items()),
         "## Parameters",
         *(_parameters(cls) for cls in classes),
+        _DEMO,
     ]
     return "\n\n".join(parts) + "\n"
 
