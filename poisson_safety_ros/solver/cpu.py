@@ -69,10 +69,11 @@ class CpuBackend:
         self, component: Component, tolerance: float, values: np.ndarray, first: float, fixed: float
     ) -> Outcome:
         # The share of a correction that float32 may spoil. Rounding adds up as a random walk
-        # across the grid, but a rounded diagonal is a bias, which adds up as the square.
+        # across the grid, but a rounded WEIGHT (any but 1/4) is a bias, and adds up as the square.
         side = min(self._grid.shape) + 8
         noise = _SINGLE_ROUNDING * side
-        drift = noise if self._absorption is ZERO else noise * side
+        exact_weights = self._absorption is ZERO and len(self._grid.shape) == 2
+        drift = noise if exact_weights else noise * side
         floor = _DOUBLE_ROUNDING * side
         iterations, error, peak = 0, math.inf, first
         for _ in range(MAX_ROUNDS):

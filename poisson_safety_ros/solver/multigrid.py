@@ -37,8 +37,8 @@ from .stencil import (
 )
 
 # A cycle's step falls short of the error by as much as conjugate gradients have to stretch it.
-# Until they have measured that, assume a stretch well above that of any ordinary map.
-_MARGIN, _UNKNOWN_STRETCH = 1.5, 8.0
+# A rough residual hides that for the first few cycles, so those are doubted more.
+_MARGIN, _FIRST_STRETCH = 1.5, 8.0
 
 
 @kernel
@@ -77,7 +77,7 @@ def conjugate_gradients(
             product, step = product + share, max(step, size)
         cycles += 1
 
-        error = step * _MARGIN * (stretch if cycles > 1 else _UNKNOWN_STRETCH)
+        error = step * _MARGIN * max(stretch, _FIRST_STRETCH / cycles)
         goal = max(tolerance * max(least_peak, abs(start_peak - peak)), resolution * peak)
         if error <= goal or cycles == limit or not product > 0:
             break

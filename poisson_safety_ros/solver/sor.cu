@@ -131,9 +131,12 @@ solve_in_block(PROBLEM, float omega, int sweeps, double reach, double tolerance,
 #pragma unroll
                 for (int k = 0; k < SHARE; ++k) {
                     if (weight[colour][k] == 0.0f) continue;
-                    const int p = 2 * (k * THREADS + thread) + colour;
-                    float& own = u[grid.entry(p)];
-                    own += omega * (load[colour][k] + weight[colour][k] * grid.around(u, p) - own);
+                    // Shifting the array, not p, lets a thread's cells share their addresses.
+                    float* shifted = u + k * THREADS;
+                    const int p = 2 * thread + colour;
+                    const float around = grid.around(shifted, p);
+                    float& own = shifted[grid.entry(p)];
+                    own += omega * (load[colour][k] + weight[colour][k] * around - own);
                 }
                 __syncthreads();
             }

@@ -1,3 +1,4 @@
+import itertools
 import threading
 
 import numpy as np
@@ -43,8 +44,9 @@ def test_multigrid_needs_few_cycles_on_any_domain(name):
 @pytest.mark.parametrize("name", ["arena", "pillars on coarse cells", "3-D points on coarse cells"])
 def test_a_smooth_error_in_the_start_is_not_mistaken_for_convergence(name, method):
     exact = direct_solve(AWKWARD[name], -1.0, 0.05)
-    for excess in (1.2e-4, 2e-4, 5e-4):
-        start = exact * (1 + excess)
+    noise = np.random.default_rng(5).normal(size=exact.shape)
+    for excess, roughness in itertools.product((1.2e-4, 2e-4, 5e-4), (0.0, 5e-4)):
+        start = exact * (1 + excess + roughness * noise)
         solution = solve_poisson(AWKWARD[name], -1.0, 0.05, initial=start, method=method)
         assert_within(solution, exact, 1e-4)
 
@@ -103,6 +105,13 @@ def test_slight_absorption_everywhere_survives_single_precision():
     free, solver = without((300, 300)), PoissonSolver()
     solver.set_domain(free, 1.0, 2e-7)  # 4 + 2e-7 rounds to 4.
     assert_within(solver.solve(-1.0), direct_solve(free, -1.0, 1.0, absorption=2e-7), 1e-4)
+
+
+def test_the_rounding_of_one_sixth_does_not_add_up_across_a_cube():
+    wave = np.sin(np.pi * np.arange(1, 64) / 64)
+    exact = wave * wave[:, None] * wave[:, None, None]
+    forcing = -12 * np.sin(np.pi / 128) ** 2 * exact
+    assert_within(solve_poisson(without(exact.shape), forcing, 1.0, tolerance=1e-5), exact, 1e-5)
 
 
 @each_method

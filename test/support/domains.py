@@ -53,7 +53,7 @@ AWKWARD = {
     "two by two": without((2, 2)),
     "3-D arena": arena((18, 21, 24)),
     "3-D walls": without((17, 17, 17), np.s_[7, :, 3:], np.s_[:, 8, :14]),
-    "3-D points on coarse cells": without((25, 25, 25), np.s_[::8, ::8, ::8]),
+    "3-D points on coarse cells": without((17, 17, 25), np.s_[::8, ::8, ::8]),
     "3-D sheet": without((1, 12, 16)),
     "3-D needle": without((30, 1, 1)),
 }
