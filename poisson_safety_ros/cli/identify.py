@@ -42,13 +42,14 @@ def run(arguments: argparse.Namespace) -> int:
     for warning in bag.warnings:
         print(printable(f"warning: {warning}"), file=sys.stderr)
 
-    fit = identify(poses, commands)
-    print(f"walking: {_describe(fit)}, sway {fit.sway:.3f} m")
+    turning = None
     with contextlib.suppress(InputError):  # a recording need not have turns
         turning = identify(poses, commands, turning=True)
         print(f"turning: {_describe(turning)}")
-        if turning.lag + turning.delay > 1.3 * (fit.lag + fit.delay):
-            print("The robot turns later than it walks: for tight places, use the turning figures.")
+    fit = identify(poses, commands)
+    print(f"walking: {_describe(fit)}, sway {fit.sway:.3f} m")
+    if turning and turning.lag + turning.delay > 1.3 * (fit.lag + fit.delay):
+        print("The robot turns later than it walks: for tight places, use the turning figures.")
     if max(fit.gains.values()) > 1.1:
         print("The robot goes faster than it is told to, which the filter does not allow for.")
     print(

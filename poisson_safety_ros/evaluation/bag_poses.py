@@ -25,7 +25,8 @@ class BagPoses:
     """Finds the pose, and reads it from the records of ``topics``.
 
     A pose in ``wanted_frame``, the frame of the obstacles, is preferred. A topic is preferred to
-    TF, because the live nodes read a topic. ``body_frame`` must be in TF; ``usual_body`` may not be.
+    TF, because the live nodes read a topic. ``body_frame`` must be in TF, whereas
+    ``usual_body`` is only tried first.
 
     Attributes:
         topic: The topic that carries the pose, which may be TF.

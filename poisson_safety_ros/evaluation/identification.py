@@ -123,8 +123,8 @@ class _Motion:
         used = [index for index, count in enumerate(counts) if count >= _LEAST_CHANGES]
         if not used:
             raise InputError(
-                f"the commands change by {_LEAST_CHANGE:g} or more only {max(counts)} times while "
-                f"the pose is tracked, and the fit needs {_LEAST_CHANGES}; {_REMEDY}"
+                f"the commanded {' or '.join(axes)} has {max(counts)} changes of {_LEAST_CHANGE:g} "
+                f"or more while the pose is tracked, and the fit needs {_LEAST_CHANGES}; {_REMEDY}"
             )
         self.axes = [axes[index] for index in used]
         self.changes = sum(counts[index] for index in used)
