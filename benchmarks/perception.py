@@ -155,6 +155,8 @@ def report_speed(count: int) -> None:
     cv2.setNumThreads(1)
     renderer, scene, robot, (x, y, yaw), _ = rendered_scene(0)
     pipeline = CameraPipeline(robot, SETTINGS, renderer.camera, renderer.empty_room())
+    wide = SETTINGS.replace(floor_area=(-4.5, -4.5, 7.5, 7.5), floor_resolution=0.1)
+    whole = CameraPipeline(robot, wide, renderer.camera, renderer.empty_room())
     pipeline.warm_up()
     square = np.float32([(0, 0), (120, 0), (120, 120), (0, 120)])
 
@@ -172,14 +174,16 @@ def report_speed(count: int) -> None:
 
     methods = {
         "CameraPipeline.update": pipeline.update,
+        "The same, with a grid that fills the picture": whole.update,
         "OpenCV MOG2 and a flat warp": mog2(1),
-        "The same, shrunk to 640 x 360 as ours is": mog2(2),
+        "That, shrunk to 640 x 360 as ours is": mog2(2),
     }
     seconds = {name: [] for name in methods}
     for step in range(count):
         stamp, pose = step / 10, (x + 0.15 * math.sin(step / 5), y, yaw)
         frame = renderer.render(scene, stamp, robot, pose)
         pipeline.add_pose(pose, stamp)
+        whole.add_pose(pose, stamp)
         for name, update in methods.items():
             started = time.thread_time()
             update(frame, stamp)

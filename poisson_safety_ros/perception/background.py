@@ -33,11 +33,21 @@ _SHADE, _CHANGED, _STRONG = 1, 2, 3
 
 
 class BackgroundSegmenter:
-    """Compares RGB frames with ``reference``, which has their size and is never changed."""
+    """Compares RGB frames with ``reference``, which has their size and is never changed.
 
-    def __init__(self, reference: Bytes, settings: CameraSettings | None = None) -> None:
-        self._settings = settings or CameraSettings()
+    The light is judged on the whole picture; obstacles are looked for only in ``region``.
+    """
+
+    def __init__(
+        self,
+        reference: Bytes,
+        settings: CameraSettings | None = None,
+        region: tuple[slice, slice] = np.s_[:, :],
+    ) -> None:
+        self._settings, self._region = settings or CameraSettings(), region
         self._lighting = Lighting(reference)
+        self._last = np.zeros(reference.shape[:2], dtype=bool)
+        reference = reference[region]
         smooth = _smoothed(reference)
         self._planes = tuple(cv2.split(smooth))
         grey = cv2.cvtColor(smooth, cv2.COLOR_RGB2GRAY)
@@ -47,11 +57,16 @@ class BackgroundSegmenter:
         self._tremor = np.minimum(70 * contrast / (grey + 10.0), 255).astype(np.uint8)  # percent
         self._grain = _grain(reference)
         self._energy = cv2.blur(self._grain * self._grain, _WINDOW)
-        self._last = np.zeros(reference.shape[:2], dtype=bool)
 
     def segment(self, frame: Bytes, hidden: Mask | None = None) -> Mask:
         """The pixels that show something other than the empty room."""
         gain, tint = self._lighting.fit(frame, self._last)
+        mask = np.zeros_like(self._last)
+        mask[self._region] = self._obstacles(frame[self._region], gain[self._region].copy(), tint)
+        self._last = mask
+        return mask
+
+    def _obstacles(self, frame: Bytes, gain: Floats, tint: Floats) -> Mask:
         planes = tuple(cv2.split(_smoothed(frame)))
         darkest = np.float32(1.0 - self._settings.shadow_depth)
         kinds, light = _compare(planes, self._planes, gain, tint, self._tolerance, darkest)
@@ -63,15 +78,14 @@ class BackgroundSegmenter:
         shade = kinds == _SHADE
         doubtful = shade & ~_grown(_opened(shade & shows, 7), 9)
         solid = (kinds >= _CHANGED) | (doubtful & sharp) | (shade & (thin | missing))
-        self._last = _completed(solid | self._camouflaged(kinds, missing, step, sharp), doubtful)
-        return self._last
+        return _completed(solid | self._camouflaged(kinds, missing, step, sharp), doubtful)
 
     def _camouflaged(self, kinds: Bytes, missing: Mask, step: Bytes, sharp: Mask) -> Mask:
         """What is almost the floor's colour: a patch with no texture, or a run of slight edges."""
         # Missing texture stops short of an object's edge, and a strong edge upsets the test.
         patches = _grown(_opened(missing & ~_grown(kinds == _STRONG, 11), 9), 11)
         # Slight edges mean nothing amid noise, or where the background itself stirs.
-        usual = cv2.blur(np.minimum(step, 4 * _STEP), (41, 41))
+        usual = cv2.blur(cv2.threshold(step, 4 * _STEP, 0, cv2.THRESH_TRUNC)[1], (41, 41))
         edges = sharp & (usual <= _STEP) & (step > 3 * usual) & (step > self._tremor)
         edges &= ~_grown(_opened(kinds > 0, 5) | (kinds == _STRONG), 7)
         return patches | (

@@ -25,6 +25,7 @@ from .prompting import BoxPrompting, FloorPrompting, Network
 from .robot_removal import RobotRemoval
 
 _FROZEN = "the picture is frozen: it equals the last one; restart the camera"
+_BORDER = 24  # pixels segmented beyond the grid, to see an object's outline and its approach
 _LENS_TOLERANCE = 0.005  # of the picture's width; a pose found with one lens is wrong for another
 
 
@@ -146,7 +147,8 @@ class CameraPipeline:
     def set_reference(self, picture: Bytes) -> None:
         """Use this RGB picture as the empty room."""
         self._check_uses_reference()
-        changes = BackgroundSegmenter(self._shrunk(picture), self.settings)
+        region = self._columns.region(_BORDER)
+        changes = BackgroundSegmenter(self._shrunk(picture), self.settings, region)
         network = self._network
         self._segmenter = BoxPrompting(network, changes, self.settings) if network else changes
         self._removal.reset()

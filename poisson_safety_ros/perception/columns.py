@@ -54,6 +54,13 @@ class Columns:
             [self._boxes[..., :2].min(axis=1), self._boxes[..., 2:].max(axis=1)]
         )
 
+    def region(self, border: int) -> tuple[slice, slice]:
+        """The rows and columns of the picture that hold every column, and ``border`` more."""
+        hulls = self._hulls[(self._hulls[:, 2:] > self._hulls[:, :2]).all(axis=1)].astype(int)
+        x0, y0 = np.maximum(hulls[:, :2].min(axis=0) - border, 0)
+        x1, y1 = hulls[:, 2:].max(axis=0) + border
+        return np.s_[y0:y1, x0:x1]
+
     def touching(self, mask: Mask) -> Mask:
         """The cells whose column holds any pixel of ``mask``."""
         sums = cv2.integral(mask.view(np.uint8), sdepth=cv2.CV_32S)

@@ -12,6 +12,7 @@ from .lens import Floats
 
 MAX_ROWS = 10_000
 _NUMERIC = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?[0-9][-+0-9.,eE]*")
+_COMMENT = re.compile(r"(^|\s)#(?!N/A|[A-Z/0]+[!?]).*")  # but not a spreadsheet's #DIV/0!
 _HEADING = re.compile(r"(\w+?)(?:[ _]*[(\[ _](\w+)[)\]]?)?")
 _SCALES = {None: 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001, "px": 1.0}
 
@@ -25,7 +26,7 @@ def read_point_list(path: PathLike, names: Sequence[str]) -> tuple[list[int], Fl
     lines = {
         number: text
         for number, line in enumerate(read_text(path).split("\n"), start=1)
-        if (text := line.partition("#")[0]).strip(' \t;,"\xa0')
+        if (text := _COMMENT.sub("", line)).strip(' \t;,"\xa0')
     }
     if len(lines) > MAX_ROWS:
         raise FileError(f"{path} has over {MAX_ROWS:,} lines; a calibration needs about ten")

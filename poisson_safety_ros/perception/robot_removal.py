@@ -30,6 +30,7 @@ from .columns import Columns, Mask
 _CIRCLE = np.exp(2j * np.pi * np.arange(24) / 24) / math.cos(math.pi / 24)  # circumscribed
 _APPROACH = 8  # pixels from the silhouette within which a moving obstacle is followed
 _STRIDE = 20  # pixels that an obstacle is followed for between two frames
+_INROAD = 0.15  # m that an obstacle still partly seen is taken to reach past the silhouette
 _MOTION_PERIOD = 1.0  # s; an obstacle that gains 3 pixels in this time counts as moving
 _LONGEST_PAUSE = 1.0  # s without a frame in which something could cross the edge unseen
 _LONGEST_LOSS = 30.0  # s for which a pose that jumps about may still come back
@@ -90,9 +91,9 @@ class RobotRemoval:
         """The occupied and the unknown cells, from the obstacle mask and the silhouette."""
         discs, seen = self._discs(pose), mask & ~hidden
         before, starting = self._recall(discs, stamp)
-        vanished = self._follow_intruder(seen, hidden)
+        gone_in = self._follow_intruder(seen, hidden)
         floor = ~(mask | hidden)
-        if not (vanished or stamp > before.stamp + _LONGEST_PAUSE):
+        if gone_in is None and stamp <= before.stamp + _LONGEST_PAUSE:
             floor |= before.floor & hidden
         obstacle = seen | (before.obstacle & hidden)
         unseen = ~(floor | obstacle)
@@ -102,9 +103,12 @@ class RobotRemoval:
         occupied = self._columns.touching(obstacle)
         unknown = ~self._columns.in_view
         if unseen.any():
-            # What stood there from the start may run all along the robot; what moved in, not far.
-            extent = self._settings.start_clearance + starting * self._robot.reach
-            near = self._near_footprint(discs, obstacle & _grown(unseen, 1), extent)
+            # What is still coming in has not got far. What stood there from the start, or has gone
+            # in altogether, may be anywhere along the robot.
+            anywhere = self._settings.start_clearance + self._robot.reach
+            extent = anywhere if starting or gone_in is not None else _INROAD
+            cut_off = (obstacle if gone_in is None else obstacle | gone_in) & _grown(unseen, 1)
+            near = self._near_footprint(discs, cut_off, extent)
             unknown |= self._columns.touching(unseen) & ~(before.free & near)
 
         memory = _Memory(discs, stamp, floor, obstacle, ~(occupied | unknown))
@@ -132,11 +136,11 @@ class RobotRemoval:
         everywhere = np.ones(self._geometry.shape, dtype=bool)
         return _Memory(discs, stamp, nothing, nothing, everywhere), True
 
-    def _follow_intruder(self, seen: Mask, hidden: Mask) -> bool:
-        """Follow what has moved up to the silhouette, and say whether it has vanished there."""
+    def _follow_intruder(self, seen: Mask, hidden: Mask) -> Mask | None:
+        """Follow what has moved up to the silhouette. If it vanished there, its last pixels."""
         moved, last = seen & (self._was_floor[0] | self._was_floor[1]), self._intruder
         if last is None and not moved.any():
-            return False
+            return None
         edge = _grown(hidden, _APPROACH)
         intruder, vanished = moved & edge, False
         if intruder.any():
@@ -145,7 +149,7 @@ class RobotRemoval:
             remains = (seen & last) | (moved & _grown(last, _STRIDE))
             intruder, vanished = intruder | remains, not remains.any()
         self._intruder = intruder if (intruder & edge).any() else None
-        return vanished
+        return last if vanished else None
 
     def _note_floor(self, floor: Mask, stamp: float) -> None:
         if stamp >= self._period_began + _MOTION_PERIOD:

@@ -38,6 +38,7 @@ def test_a_list_as_people_save_it_gives_the_same_points(tmp_path, text, encoding
         ("id;x;y\n3;1,250;0\n", "could mean 1.250 or 1250"),
         ("id,x,y\n3,0.5,1\n4,nan,1\n", "line 3: x"),
         ("id,x,y\n3,?,?\n4,1,1\n", "line 2: x"),
+        ("id, x, y\n3, #DIV/0!, 1\n4, 1, 1\n", "line 2: x"),
         ("id,x,z\n3,0.5,1\n", "no column y"),
         ("id,x (ft),y (ft)\n3,0.5,1\n", "not in m, cm or mm"),
         ("1,2,3\n" * 10_001, "over 10,000 lines"),

@@ -58,9 +58,9 @@ def test_an_obstacle_five_centimetres_from_the_discs_is_kept_from_the_first_fram
     assert erased(rig.see(scene, HERE).grid, scene) == 0
 
 
-@pytest.mark.parametrize("speed", [0.15, 1.0])
-def test_an_obstacle_that_goes_behind_a_parked_robot_does_not_vanish(speed):
-    rig = Rig("g1")
+@pytest.mark.parametrize(("speed", "clearance"), [(0.15, 0.2), (1.0, 0.2), (1.0, 0.8)])
+def test_an_obstacle_that_goes_behind_a_parked_robot_does_not_vanish(speed, clearance):
+    rig = Rig("g1", start_clearance=clearance)
     walk(rig, room(), (0.0, 0.9, 0.0))
     x = 2.3 + speed * rig.time
     mover = room(Obstacle.disc((x, BEHIND[1]), 0.1, top=0.25, velocity=(-speed, 0.0)))
