@@ -6,10 +6,10 @@ The barrier is hᵣ₋₁, and the safe set is where every hᵢ ≥ 0. The comma
 has a peak in every piece of free space, so the relative degree is weak. On the way up to a peak or
 a ridge the exact filter keeps h rising by speeding up, with a command that grows as 1 / ‖Dh‖.
 
-So when it asks for more than ``weak_command`` uphill while h is not falling fast (h₁ > γ₁ h / 2,
-which holds wherever Dh = 0), the chain brakes instead, and the step is reported as WEAK.
-At r = 2 the safe set stays invariant, since that happens only where h₁ > 0. At r > 2 the set holds
-states that no command can keep in it, so the barrier may dip below zero until the chain has slowed.
+So when it asks for more than ``weak_command`` uphill, the chain brakes if that is safe, and
+the step is reported as WEAK. At r = 2 it is safe while h₁ > γ₁ h / 2, which holds wherever Dh = 0,
+and the safe set stays invariant. At r > 2 the set holds states that no command can keep in it.
+There braking is safe if h > 0 all the way to the stop, and it goes on until the state is back in.
 """
 
 import math
@@ -32,6 +32,8 @@ from .chain import (
 )
 from .series import Array
 
+_STOPPING_TIME = 10.0  # time constants
+
 
 @dataclass(frozen=True)
 class HighOrderSettings(ChainSettings):
@@ -44,7 +46,12 @@ class HighOrderSettings(ChainSettings):
         unit="m/sʳ",
         above=0.0,
     )
-    braking: float = setting(10.0, "How fast the velocity then decays.", unit="1/s", above=0.0)
+    braking: float = setting(
+        10.0,
+        "How fast the velocity then decays; faster if that is too late.",
+        unit="1/s",
+        above=0.0,
+    )
 
 
 class HighOrderCBF(ChainFilter[HighOrderSettings]):
@@ -72,24 +79,33 @@ class HighOrderCBF(ChainFilter[HighOrderSettings]):
         settings, slope = self.settings, float(np.linalg.norm(barrier.gain))
         asked, wished = float(barrier.gain @ command), float(barrier.gain @ wish)
         uphill = asked > max(settings.weak_command * slope, wished)
-        if len(rows) == 1 or not (uphill or findings or barrier.value < 0.0):
+        if len(rows) == 1 or (barrier.inside and not uphill and not findings):
             return command, findings
-        brake = self._brake(rows)
-        then = self._barrier(field, advance(rows, brake, settings.period))
-        if not all(
-            b.levels[1] > settings.gains[0] * b.levels[0] / 2 > 0.0 for b in (barrier, then)
-        ):
-            return command, findings
-        reason = f"weak relative degree: the gradient is only {slope:.2g}, so the filter brakes"
-        return brake, {ChainStatus.WEAK: reason}
-
-    def _brake(self, rows: Array) -> Array:
-        """The command that puts every pole of the velocity at -braking."""
-        settings, order = self.settings, len(rows) - 1
         # A held command overshoots a pole that is too fast for its period.
-        pole = min(settings.braking, 1.0 / max(order * settings.period, 1e-9))
+        hardest = 1.0 / ((len(rows) - 1) * settings.period) if settings.period else settings.braking
+        for pole in sorted({min(settings.braking, hardest), hardest}):
+            if self._may_brake(field, rows, barrier, pole):
+                reason = f"weak relative degree: braking, where the gradient is {slope:.2g}"
+                return self._brake(rows, pole), {ChainStatus.WEAK: reason}
+        return command, findings
+
+    def _may_brake(self, field: SmoothField, rows: Array, now: Barrier, pole: float) -> bool:
+        period = self.settings.period
+        if len(rows) == 2:
+            then = self._barrier(field, advance(rows, self._brake(rows, pole), period))
+            return all(b.value > self.settings.gains[0] * b.levels[0] / 2 > 0 for b in (now, then))
+        step = max(period, 0.1 / pole)
+        for _ in range(math.ceil(_STOPPING_TIME / (pole * step))):
+            rows = advance(rows, self._brake(rows, pole), step)
+            if not field.derivatives(rows[0], 0)[0] > 0.0:
+                return False
+        return self._barrier(field, rows).inside
+
+    def _brake(self, rows: Array, pole: float) -> Array:
+        """The command that puts every pole of the velocity at -pole."""
+        order, limit = len(rows) - 1, self.settings.max_command
         gains = np.array([math.comb(order, n) * pole ** (order - n) for n in range(order)])
-        return (-gains @ rows[1:]).clip(-settings.max_command, settings.max_command)
+        return (-gains @ rows[1:]).clip(-limit, limit)
 
     def _remedy(self, barrier: Barrier) -> str:
         index, value = next((i, v) for i, v in enumerate(barrier.levels) if i and v < 0.0)

@@ -25,6 +25,11 @@ def test_seeded_flights_never_collide_though_the_nominal_ones_do(kind, order, nd
         assert left[1] < left[0], "standing still would be safe too"
 
 
+def test_the_high_order_filter_stays_safe_after_braking_and_along_a_curved_ridge():
+    for outcome in seeded_flights(HighOrderCBF(period=0.02), 3, 3, seeds=(4, 9)):
+        assert outcome.flight.h.min() > 0.0 and outcome.clearance > 0.0
+
+
 @FILTERS
 @SPACES
 @pytest.mark.parametrize(("order", "degree"), [(2, 3), (3, 5), (4, 5)])
