@@ -16,6 +16,7 @@ SUITES = {
     "ideal": ("Clutter, no lag", trials.ideal_clutter, 100),
     "clutter": ("Clutter with thin walls, lagging", trials.lagging_clutter, 250),
     "approach": ("Approaching obstacle, lagging", trials.lagging_approach, 250),
+    "cornered": ("The same with a wall behind, lagging", trials.lagging_cornered, 100),
     "gap": ("Gap 0.4 m wider than the robot, lagging", trials.lagging_gap, 100),
     "door": ("Go2, 0.9 m door, 20° off", trials.doorway, 100),
     "unguided": ("Go2, dead ends, straight at the goal", trials.dead_end_unguided, 30),
@@ -67,7 +68,8 @@ def main() -> None:
                 functools.partial(trial, filters=tuple(FILTERS), **options), seeds, 1
             )
             cells = (
-                _cell(list(column), name != "approach") for column in zip(*results, strict=True)
+                _cell(list(column), name not in ("approach", "cornered"))
+                for column in zip(*results, strict=True)
             )
             print(f"| {title} | {len(seeds)} | {' | '.join(cells)} |", flush=True)
             if name in ("clutter", "gap"):

@@ -114,6 +114,11 @@ def lagging_approach(seed: int, filters: Sequence[str] = ("ours",)) -> list[Outc
     return _lagging(scenarios.approach(seed, DISC), filters, seed, nominal)
 
 
+def lagging_cornered(seed: int, filters: Sequence[str] = ("ours",)) -> list[Outcome]:
+    nominal = "straight" if seed % 3 else "idle"
+    return _lagging(scenarios.cornered(seed, DISC), filters, seed, nominal)
+
+
 def lagging_gap(seed: int, filters: Sequence[str] = ("ours",)) -> list[Outcome]:
     return _lagging(scenarios.gap(seed, 2 * DISC.radius + 0.4), filters, seed)
 

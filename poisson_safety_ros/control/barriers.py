@@ -13,8 +13,6 @@ g is the metres from the disc at q to an obstacle, less the margin; m the direct
 obstacle to q; c its speed along m; and H the time from the field's stamp until the disc is at q.
 The clearance rows cover a lag that is longer than configured and a path that cuts a corner. Their
 gain k is above γ, so they act only close to an obstacle.
-
-Everything here is in the grid's frame, in metres from the centre of cell (0, 0).
 """
 
 import math
@@ -22,15 +20,12 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
 from ..field.spline import cubic
+from .grid_frame import Cells, Floats, sample, to_grid, turned
 
-Cells = NDArray[np.float32]
-Floats = NDArray[np.float64]
-
-# Columns of the table of rows: a·u ≥ BOUND, and the price of falling short.
-BOUND, PENALTY = 3, 4
+# Columns of the table of rows: a·u ≥ BOUND, the price of falling short, and an approach row's c.
+BOUND, PENALTY, CLOSING = 3, 4, 5
 ROWS_PER_DISC = 12
 # When not all rows can hold, the robot does not hit a wall to get away from something else.
 _FIRM, _YIELDING = 1e5, 1e3
@@ -60,26 +55,6 @@ class Tuning(NamedTuple):
 
 
 @numba.njit(cache=True, nogil=True)
-def _local(placement: Floats, x: float, y: float, yaw: float) -> tuple[float, float, float]:
-    """A world pose in the grid's frame. ``placement`` is the origin's x, y, yaw, and resolution."""
-    cos, sin = math.cos(placement[2]), math.sin(placement[2])
-    dx, dy, half = x - placement[0], y - placement[1], placement[3] / 2
-    return cos * dx + sin * dy - half, cos * dy - sin * dx - half, yaw - placement[2]
-
-
-@numba.njit(cache=True, nogil=True)
-def _at(cells: Cells, resolution: float, x: float, y: float) -> tuple[float, float, float]:
-    value, slope_x, slope_y = cubic(cells, x / resolution, y / resolution)
-    return value, slope_x / resolution, slope_y / resolution
-
-
-@numba.njit(cache=True, nogil=True)
-def _turned(x: float, y: float, yaw: float) -> tuple[float, float]:
-    cos, sin = math.cos(yaw), math.sin(yaw)
-    return cos * x - sin * y, sin * x + cos * y
-
-
-@numba.njit(cache=True, nogil=True)
 def _add(
     table: Floats, count: int, row: tuple[float, float, float, float, float], tuning: Floats
 ) -> int:
@@ -88,6 +63,7 @@ def _add(
         return count
     for column in range(5):
         table[count, column] = row[column]
+    table[count, CLOSING] = 0.0
     return count + 1
 
 
@@ -103,7 +79,7 @@ def _row(
     penalty: float,
 ) -> tuple[float, float, float, float, float]:
     """normal·q̇ ≥ least as a row in u, for the point ``lead`` seconds ahead of a disc at ``arm``."""
-    ax, ay = _turned(normal[0], normal[1], -yaw)
+    ax, ay = turned(normal[0], normal[1], -yaw)
     aw = normal[1] * arm[0] - normal[0] * arm[1]
     share = lead / lag if lag > 0.0 else 1.0
     drift = (1.0 - share) * (ax * ahead[3] + ay * ahead[4] + aw * ahead[5])
@@ -126,7 +102,7 @@ def _this_side(
     steps = min(int(math.hypot(dx, dy) / max(radius / 2, resolution)), 64) + 1
     for step in range(1, steps):
         px, py = start[0] + dx * step / steps, start[1] + dy * step / steps
-        metres, slope_x, slope_y = _at(distance, resolution, px, py)
+        metres, slope_x, slope_y = sample(distance, resolution, px, py)
         if metres < max(0.75 * radius, 1.5 * resolution) and slope_x * dx + slope_y * dy < 0.0:
             return px, py
     return x, y
@@ -143,10 +119,10 @@ def _approach(
     count: int,
 ) -> int:
     """If the obstacle nearest (x, y) is coming, append its surface point and velocity."""
-    closing = -_at(distance_rate, resolution, x, y)[0]
+    closing = -sample(distance_rate, resolution, x, y)[0]
     if closing < _LEAST_CLOSING:
         return count
-    metres, nx, ny = _at(distance, resolution, x, y)
+    metres, nx, ny = sample(distance, resolution, x, y)
     slope = math.hypot(nx, ny)
     if slope < 0.8:  # between two obstacles, or inside one
         return count
@@ -177,10 +153,10 @@ def locate(
 ) -> tuple[float, float]:
     """The least h and distance to an obstacle over the discs; NaN if one is off the map."""
     resolution = placement[3]
-    x, y, yaw = _local(placement, pose[0], pose[1], pose[2])
+    x, y, yaw = to_grid(placement, pose[0], pose[1], pose[2])
     least_h = least_distance = math.inf
     for k in range(len(discs)):
-        arm = _turned(discs[k, 0], discs[k, 1], yaw)
+        arm = turned(discs[k, 0], discs[k, 1], yaw)
         column, row = (x + arm[0]) / resolution, (y + arm[1]) / resolution
         if not (-0.5 <= column <= h.shape[1] - 0.5 and -0.5 <= row <= h.shape[0] - 0.5):
             return math.nan, math.nan
@@ -201,13 +177,13 @@ def paper_rows(
     table: Floats,
 ) -> int:
     """∇h·J u + ∂h/∂t ≥ -γ h at each disc, and nothing else. Returns the number of rows."""
-    x, y, yaw = _local(placement, pose[0], pose[1], pose[2])
+    x, y, yaw = to_grid(placement, pose[0], pose[1], pose[2])
     at_rest = np.zeros(6)
     count = 0
     for k in range(len(discs)):
-        arm = _turned(discs[k, 0], discs[k, 1], yaw)
-        value, nx, ny = _at(h, placement[3], x + arm[0], y + arm[1])
-        rate = _at(dh_dt, placement[3], x + arm[0], y + arm[1])[0]
+        arm = turned(discs[k, 0], discs[k, 1], yaw)
+        value, nx, ny = sample(h, placement[3], x + arm[0], y + arm[1])
+        rate = sample(dh_dt, placement[3], x + arm[0], y + arm[1])[0]
         slope = max(math.hypot(nx, ny), 1e-30)
         least = min(-(gamma * value + rate) / slope, 100.0)
         row = _row((nx / slope, ny / slope), least, arm, yaw, at_rest, 0.0, 0.0, _FIRM)
@@ -240,34 +216,34 @@ def predictive_rows(
     resolution = placement[3]
     # A little inside h = 0, so that a robot resting there is not nudged by rounding.
     keep = radius + margin - min(margin, resolution / 4)
-    x0, y0, yaw0 = _local(placement, pose[0], pose[1], pose[2])
-    x, y, yaw = _local(placement, ahead[0], ahead[1], ahead[2])
-    vx, vy = _turned(ahead[3], ahead[4], yaw)
+    x0, y0, yaw0 = to_grid(placement, pose[0], pose[1], pose[2])
+    x, y, yaw = to_grid(placement, ahead[0], ahead[1], ahead[2])
+    vx, vy = turned(ahead[3], ahead[4], yaw)
 
     # An obstacle on its way may not be the nearest yet, so look from points round the robot too.
     around = 0
     for ring in _PROBE_RINGS:
         for probe in range(_PROBES_PER_RING):
-            px, py = _turned(ring, 0.0, yaw + probe * 2 * math.pi / _PROBES_PER_RING)
+            px, py = turned(ring, 0.0, yaw + probe * 2 * math.pi / _PROBES_PER_RING)
             around = _approach(distance, distance_rate, resolution, x + px, y + py, found, around)
 
     count, pursued = 0, False
     for k in range(len(discs)):
-        arm = _turned(discs[k, 0], discs[k, 1], yaw0)
+        arm = turned(discs[k, 0], discs[k, 1], yaw0)
         start = (x0 + arm[0], y0 + arm[1])
         speed = math.hypot(vx, vy) + abs(ahead[5]) * math.hypot(arm[0], arm[1])
         push = recovery + speed * min(lag * gain, 1.0)
-        if touching and _at(distance, resolution, start[0], start[1])[0] < resolution / 2:
+        if touching and sample(distance, resolution, start[0], start[1])[0] < resolution / 2:
             push = 0.0  # inside an obstacle the map is in doubt: start no motion
         for lead in (lag, long_lag, lag / 2, lag / 5):
-            arm = _turned(discs[k, 0], discs[k, 1], yaw + lead * ahead[5])
+            arm = turned(discs[k, 0], discs[k, 1], yaw + lead * ahead[5])
             qx, qy = x + lead * vx + arm[0], y + lead * vy + arm[1]
             sx, sy = _this_side(distance, resolution, radius, start, qx, qy)
             horizon = age + delay + lead
             # Short of the stopping point a disc still coasts, which the gain must allow.
             coast = 1.0 / lag if lead < lag else 0.0
 
-            metres, nx, ny = _at(distance, resolution, sx, sy)
+            metres, nx, ny = sample(distance, resolution, sx, sy)
             least = -(gain + coast) * (metres - keep + nx * (qx - sx) + ny * (qy - sy))
             if least > 0.0:
                 least = min(least, push * (lead / lag if lead < lag else 1.0)) * (nx * nx + ny * ny)
@@ -279,18 +255,19 @@ def predictive_rows(
             least, mx, my, c = _worst_approach(found, seen, sx, sy, keep, horizon, gain / 2 + coast)
             if c > 0.0:
                 row = _row((mx, my), least, arm, yaw, ahead, lead, lag, _YIELDING)
-                count = _add(table, count, row, tuning)
+                slot, count = count, _add(table, count, row, tuning)
+                table[slot, CLOSING] = c if lead >= lag else 0.0
                 pursued |= least > recovery
 
             if lead == lag:
                 # ∂h/∂t is global, so it counts only as far as something near is really coming.
                 least, _, _, c = _worst_approach(found, seen, sx, sy, keep, horizon, gamma)
                 most = 0.0 if touching else max(unmeasured, c if least > -c else 0.0)
-                value, nx, ny = _at(h, resolution, sx, sy)
+                value, nx, ny = sample(h, resolution, sx, sy)
                 slope = max(math.hypot(nx, ny), 1e-30)
                 nx, ny = nx / slope, ny / slope
                 metres = value / slope + nx * (qx - sx) + ny * (qy - sy)
-                c = min(max(-_at(dh_dt, resolution, sx, sy)[0] / slope, 0.0), most)
+                c = min(max(-sample(dh_dt, resolution, sx, sy)[0] / slope, 0.0), most)
                 least = min(-gamma * metres, push) + c * (1.0 + gamma * horizon)
                 row = _row((nx, ny), least, arm, yaw, ahead, lead, lag, _YIELDING)
                 count = _add(table, count, row, tuning)
@@ -327,24 +304,24 @@ def crossing_rows(
     new one is h's tangent where the disc's stopping point first fell too low.
     """
     lag, period, resolution = tuning[4], tuning[10], placement[3]
-    x, y, yaw = _local(placement, ahead[0], ahead[1], ahead[2])
-    vx, vy = _turned(ahead[3], ahead[4], yaw)
+    x, y, yaw = to_grid(placement, ahead[0], ahead[1], ahead[2])
+    vx, vy = turned(ahead[3], ahead[4], yaw)
     x, y, final_yaw = x + lag * vx, y + lag * vy, yaw + lag * ahead[5]
     ux, uy, uw = command
     for k in range(len(discs)):
-        arm = _turned(discs[k, 0], discs[k, 1], final_yaw)
-        first = _at(h, resolution, x + arm[0], y + arm[1])[0]
+        arm = turned(discs[k, 0], discs[k, 1], final_yaw)
+        first = sample(h, resolution, x + arm[0], y + arm[1])[0]
         floor = min(_KEPT_SHARE * first, first * (1.0 + 1e-9))
         travel = (math.hypot(ux, uy) + abs(uw) * math.hypot(arm[0], arm[1])) * period
         steps = min(int(2.0 * travel / resolution), 64) + 1
         for step in range(1, steps + 1):
             t = period * step / steps
-            dx, dy = _turned(ux * t, uy * t, yaw + uw * t / 2)
-            arm = _turned(discs[k, 0], discs[k, 1], final_yaw + uw * t)
-            value, nx, ny = _at(h, resolution, x + dx + arm[0], y + dy + arm[1])
+            dx, dy = turned(ux * t, uy * t, yaw + uw * t / 2)
+            arm = turned(discs[k, 0], discs[k, 1], final_yaw + uw * t)
+            value, nx, ny = sample(h, resolution, x + dx + arm[0], y + dy + arm[1])
             if value < floor:
                 slope = max(math.hypot(nx, ny), 1e-30)
-                ax, ay = _turned(nx / slope, ny / slope, -yaw - uw * t / 2)
+                ax, ay = turned(nx / slope, ny / slope, -yaw - uw * t / 2)
                 aw = (ny * arm[0] - nx * arm[1]) / slope
                 wanted = min(2.0 * floor, first) if first > 0.0 else first
                 short = min((wanted - value) / (slope * t) * 1.2, 100.0)

@@ -9,10 +9,12 @@ from ..field.safety_field import SafetyField
 from ..maps.distance import distance_to_cells
 from ..robot import Robot
 from . import barriers
-from .barriers import BOUND, PENALTY, Cells, Floats, Tuning
+from .barriers import BOUND, PENALTY, Tuning
 from .decision import STOP, Command, Pose
+from .grid_frame import Cells, Floats
 from .qp import QuadraticProgram
 from .settings import FilterSettings
+from .sidestep import sidestep
 
 _REFINEMENTS = 3  # solves with rows against crossing, before the command is scaled down instead
 _LEAST_CLEARANCE_GAIN = 3.0  # 1/s
@@ -29,7 +31,7 @@ class Constraints:
         # A change of yaw rate costs what it moves the body by.
         gyration = np.mean(self._discs**2) * 2 + robot.radius**2 / 2
         self._weights = np.array((1.0, 1.0, max(gyration, 0.01)))
-        self._table = np.zeros(((barriers.ROWS_PER_DISC + _REFINEMENTS + 1) * len(self._discs), 5))
+        self._table = np.zeros(((barriers.ROWS_PER_DISC + _REFINEMENTS + 1) * len(self._discs), 6))
         self._found = np.zeros((barriers.MAX_PROBES, 4))
         self._count = 0
         self._field: SafetyField | None = None
@@ -117,6 +119,10 @@ class Constraints:
         self.problem, built = None, self._count
         command, feasible = self.limited(nominal), True
         if not barriers.meets(self._table, built, command):
+            if self._ahead is not None and self._settings.sidestep:
+                layers = (self._distance, self._distance_rate, self._placement)
+                rows, width = (self._table, built), self._robot.radius + self._robot.margin
+                nominal = sidestep(*layers, self._ahead, *rows, width, nominal, command)
             command, feasible = self._solve(nominal, built)
         if self._ahead is None or not feasible:
             return command, feasible

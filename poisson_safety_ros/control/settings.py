@@ -54,6 +54,11 @@ class FilterSettings(Settings):
         high=5.0,
         live=True,
     )
+    sidestep: bool = setting(
+        True,
+        "Step out of an approaching obstacle's way, instead of only backing away from it.",
+        live=True,
+    )
     stuck_time: float = setting(
         2.0,
         "Report being stuck after being held in place this long.",

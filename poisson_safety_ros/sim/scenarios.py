@@ -65,6 +65,19 @@ def approach(seed: int, robot: Robot) -> Scenario:
     return Scenario(Scene((8.0, 8.0), [mover, still]), start, start[:2], (away + 1.5) / speed)
 
 
+def cornered(seed: int, robot: Robot) -> Scenario:
+    """Stand in a 5 x 4 m room while an obstacle comes at 0.5 m/s and goes on to the far wall.
+
+    Backing away is not enough. It starts about a metre off, and every other one is dead centre.
+    """
+    rng = np.random.default_rng([6, seed])
+    spot = (2.5, rng.uniform(1.2, 2.8))
+    x = spot[0] - robot.reach - rng.uniform(1.0, 1.3)
+    mover = _furniture(rng, (x, spot[1] + seed % 2 * rng.uniform(-0.3, 0.3)), velocity=(0.5, 0.0))
+    start = (*spot, rng.uniform(-math.pi, math.pi))
+    return Scenario(Scene((5.0, 4.0), [mover]), start, spot, (5.0 - x) / 0.5)
+
+
 def gap(seed: int, width: float, heading_error: float = 0.0) -> Scenario:
     """Pass an opening in a wall 5 to 30 cm thick, which lies at any angle to the grid."""
     rng = np.random.default_rng([3, seed])

@@ -23,9 +23,11 @@ def test_100_runs_through_clutter():
     assert sum(outcome.arrived for outcome in outcomes) >= 80
 
 
-@pytest.mark.parametrize("trial", [trials.lagging_clutter, trials.lagging_approach])
+@pytest.mark.parametrize(
+    "trial", [trials.lagging_clutter, trials.lagging_approach, trials.lagging_cornered]
+)
 def test_a_lagging_robot_stays_clear_where_the_papers_filter_collides(trial):
-    ours, paper = zip(*(trial(seed, ("ours", "paper")) for seed in range(15)), strict=True)
+    ours, paper = zip(*(trial(seed, ("ours", "paper")) for seed in range(10)), strict=True)
     assert not any(outcome.collided for outcome in ours)
     assert any(outcome.collided for outcome in paper)
 

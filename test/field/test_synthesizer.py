@@ -96,7 +96,8 @@ def test_an_obstacles_own_flux_steepens_h_there_more_than_elsewhere():
     for obstacle, flux in zip(twins.obstacles, (4.0, 1.0), strict=True):
         rim = (field.h > 0) & ndimage.binary_dilation(field.h < 0)
         rim &= obstacle.distance(field.geometry.centres()) < 0.4
-        assert np.hypot(*synthesizer.guidance)[rim].mean() == pytest.approx(flux, rel=0.05)
+        # These centres lie up to a cell from the boundary, where |v| has begun to fall.
+        assert 0.9 * flux < np.hypot(*synthesizer.guidance)[rim].mean() <= flux
     curves = sorted(boundary_slopes(field), key=lambda curve: curve[0][0])
     assert curves[0][1] > 1.25 * curves[2][1]
 

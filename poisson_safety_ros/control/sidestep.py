@@ -1,0 +1,65 @@
+"""Stepping out of an approaching obstacle's way.
+
+The nearest safe command only backs away, so an obstacle that comes head on pushes the robot ahead
+of it and into the next wall. This moves the QP's target sideways, and leaves its rows alone.
+"""
+
+import math
+
+import numba
+
+from .barriers import BOUND, CLOSING
+from .decision import Command
+from .grid_frame import Cells, Floats, sample, to_grid, turned
+
+_SLOWEST = 0.08  # m/s: a slower approach may be a flickering cell. Twice this has full effect.
+_PACE = 1.6  # sideways speed over the obstacle's
+# A side scores, in m/s, for less approach there; for the robot already going that way, so that a
+# choice lasts; and against each metre by which it is too narrow.
+_OFFSETS = (0.3, 0.6, 0.9, 1.2)  # m
+_CRAMPED = 2.0  # 1/s
+
+
+@numba.njit(cache=True, nogil=True)
+def sidestep(
+    distance: Cells,
+    distance_rate: Cells,
+    placement: Floats,
+    ahead: Floats,
+    table: Floats,
+    count: int,
+    width: float,
+    nominal: Command,
+    limited: Command,
+) -> Command:
+    """``nominal``, or ``limited`` moved aside by as much as it falls short of an approach row.
+
+    ``width`` is the distance from obstacles that the robot needs, in metres.
+    """
+    urgency, worst = 0.0, 0
+    for k in range(count):
+        closing = table[k, CLOSING]
+        if closing > _SLOWEST:
+            reached = table[k, 0] * limited[0] + table[k, 1] * limited[1] + table[k, 2] * limited[2]
+            share = min(2.0 * (table[k, BOUND] - reached) / closing, 1.0)
+            share *= min(closing / _SLOWEST - 1.0, 1.0)
+            if share > urgency:
+                urgency, worst = share, k
+    if urgency == 0.0:
+        return nominal
+
+    x, y, yaw = to_grid(placement, ahead[0], ahead[1], ahead[2])
+    left = (-table[worst, 1], table[worst, 0])
+    dx, dy = turned(left[0], left[1], yaw)
+    preference = left[0] * ahead[3] + left[1] * ahead[4]
+    for side in (-1.0, 1.0):
+        room = math.inf
+        for offset in _OFFSETS:
+            px, py = x + side * offset * dx, y + side * offset * dy
+            rate = min(sample(distance_rate, placement[3], px, py)[0], 0.0)
+            room = min(room, sample(distance, placement[3], px, py)[0])  # none beyond a wall
+            preference += side * (rate - _CRAMPED * max(width - room, 0.0))
+    side = 1.0 if preference >= 0.0 else -1.0
+    already = side * (left[0] * limited[0] + left[1] * limited[1])
+    more = side * urgency * max(_PACE * table[worst, CLOSING] - already, 0.0)
+    return limited[0] + more * left[0], limited[1] + more * left[1], limited[2]
