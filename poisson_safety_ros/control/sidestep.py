@@ -16,8 +16,10 @@ _SLOWEST = 0.08  # m/s: a slower approach may be a flickering cell. Twice this h
 _PACE = 1.6  # sideways speed over the obstacle's
 # A side scores, in m/s, for less approach there; for the robot already going that way, so that a
 # choice lasts; and against each metre by which it is too narrow.
-_OFFSETS = (0.3, 0.6, 0.9, 1.2)  # m
+_OFFSETS = (0.25, 0.5, 0.75, 1.0)  # m
 _CRAMPED = 2.0  # 1/s
+_COMFORT = 0.15  # m beyond the robot's needs, that a passage should have on each side
+_STEP, _STEPS = 0.1, 20  # m, in the search for an obstacle and for the passage beside it
 
 
 @numba.njit(cache=True, nogil=True)
@@ -48,18 +50,47 @@ def sidestep(
     if urgency == 0.0:
         return nominal
 
+    resolution = placement[3]
     x, y, yaw = to_grid(placement, ahead[0], ahead[1], ahead[2])
     left = (-table[worst, 1], table[worst, 0])
     dx, dy = turned(left[0], left[1], yaw)
+    ox, oy = _within_obstacle(distance, resolution, x, y, -dy, dx)
     preference = left[0] * ahead[3] + left[1] * ahead[4]
     for side in (-1.0, 1.0):
         room = math.inf
         for offset in _OFFSETS:
             px, py = x + side * offset * dx, y + side * offset * dy
-            rate = min(sample(distance_rate, placement[3], px, py)[0], 0.0)
-            room = min(room, sample(distance, placement[3], px, py)[0])  # none beyond a wall
+            rate = min(sample(distance_rate, resolution, px, py)[0], 0.0)
+            room = min(room, sample(distance, resolution, px, py)[0])  # none beyond a wall
             preference += side * (rate - _CRAMPED * max(width - room, 0.0))
+        passage = _passage(distance, resolution, ox, oy, side * dx, side * dy)
+        preference -= side * _CRAMPED * len(_OFFSETS) * max(width + _COMFORT - passage, 0.0)
+
     side = 1.0 if preference >= 0.0 else -1.0
     already = side * (left[0] * limited[0] + left[1] * limited[1])
     more = side * urgency * max(_PACE * table[worst, CLOSING] - already, 0.0)
     return limited[0] + more * left[0], limited[1] + more * left[1], limited[2]
+
+
+@numba.njit(cache=True, nogil=True)
+def _within_obstacle(
+    distance: Cells, resolution: float, x: float, y: float, dx: float, dy: float
+) -> tuple[float, float]:
+    """A point just inside the obstacle that lies from (x, y) along (dx, dy)."""
+    for _ in range(_STEPS):
+        x, y = x + _STEP * dx, y + _STEP * dy
+        if sample(distance, resolution, x, y)[0] < _STEP:
+            break
+    return x + 3 * _STEP * dx, y + 3 * _STEP * dy
+
+
+@numba.njit(cache=True, nogil=True)
+def _passage(distance: Cells, resolution: float, x: float, y: float, dx: float, dy: float) -> float:
+    """Half the width of the first opening from (x, y) along (dx, dy)."""
+    widest = 0.0
+    for step in range(1, _STEPS):
+        metres = sample(distance, resolution, x + step * _STEP * dx, y + step * _STEP * dy)[0]
+        if metres < widest - _STEP:
+            break
+        widest = max(widest, metres)
+    return widest
