@@ -20,6 +20,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 LANES = 8
 
 _INDEX = ir.IntType(32)
+_PREFETCH_BYTES = 1024
 
 
 class Lanes(types.Type):
@@ -92,6 +93,21 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         pointer = _address(context, builder, array, values[0], values[1], LANES)
+        return builder.load(pointer, align=1)
+
+    return Lanes(array.dtype)(array, types.intp), emit
+
+
+@intrinsic
+def stream(_: Any, array: Any, index: Any) -> Any:
+    """`load`, and ask the cache for what lies further on: for a pass's first look at an array."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        pointer = _address(context, builder, array, values[0], values[1], LANES)
+        ahead = builder.gep(builder.bitcast(pointer, cgutils.voidptr_t), [_INDEX(_PREFETCH_BYTES)])
+        kind = ir.FunctionType(ir.VoidType(), [ahead.type, _INDEX, _INDEX, _INDEX])
+        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(prefetch, [ahead, _INDEX(0), _INDEX(3), _INDEX(1)])  # read, keep, data
         return builder.load(pointer, align=1)
 
     return Lanes(array.dtype)(array, types.intp), emit

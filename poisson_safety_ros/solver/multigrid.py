@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .compiled import inlined, kernel, part
-from .lanes import larger, largest, load, magnitude, repeat, store, total, where
+from .lanes import larger, largest, magnitude, repeat, store, stream, total, where
 from .layout import (
     BLACK,
     CORRECTION,
@@ -147,7 +147,7 @@ def _finish(grid: Any, span: Any, slot: int, sign: float) -> tuple[float, float]
         index, products, sizes = blocks[block, INDEX], zero, zero
         for kind in range(len(shape) * 2 - 2):
             at = index + kind * strides[0]
-            own, given = load(memory, weight + at), load(memory, source + at)
+            own, given = stream(memory, weight + at), stream(memory, source + at)
             result = (
                 neighbours(memory, black + index, RED, kind, strides, shape) * (own * sign) + given
             )
@@ -169,7 +169,9 @@ def _combine(grid: Any, span: Any, slots: Any, factor: float) -> None:
         for kind in range(len(shape) * 2 - 2):
             at = index + kind * plane
             store(
-                memory, target + at, load(memory, value + at) + load(memory, source + at) * factor
+                memory,
+                target + at,
+                stream(memory, value + at) + stream(memory, source + at) * factor,
             )
 
 
@@ -185,11 +187,11 @@ def _advance(grid: Any, span: Any, length: float, accumulate: bool) -> float:
         index = blocks[block, INDEX]
         for kind in range(len(shape) * 2 - 2):
             at = index + kind * plane
-            moved = load(memory, direction + at) * length
+            moved = stream(memory, direction + at) * length
             if accumulate:
-                moved += load(memory, correction + at)
+                moved += stream(memory, correction + at)
             store(memory, correction + at, moved)
-            left = load(memory, residual + at) - load(memory, image + at) * length
+            left = stream(memory, residual + at) - stream(memory, image + at) * length
             store(memory, residual + at, left)
             peaks = larger(peaks, magnitude(moved))
     return largest(peaks)

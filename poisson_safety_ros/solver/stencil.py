@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .compiled import inlined, part
-from .lanes import LANES, join, load, split, store
+from .lanes import LANES, join, load, split, store, stream
 from .layout import (
     EVEN,
     FIRST,
@@ -113,9 +113,9 @@ def relax(grid: Any, level: int, span: Any, colour: int, slots: Any) -> None:
         for kind in range(len(shape) * 2 - 2):
             at = index + kind * strides[0]
             result = neighbours(memory, source + index, colour, kind, strides, shape)
-            result *= load(memory, weight + at)
+            result *= stream(memory, weight + at)
             if slots[2] != NONE:
-                result += load(memory, extra + at)
+                result += stream(memory, extra + at)
             store(memory, target + at, result)
 
 
@@ -135,7 +135,7 @@ def weigh_residual(grid: Any, level: int, span: Any) -> None:
         for kind in range(1, len(shape) * 2 - 2):
             at = index + kind * strides[0]
             residual = neighbours(memory, source + index, RED, kind, strides, shape)
-            store(memory, target + at, residual * load(memory, weight + at))
+            store(memory, target + at, residual * stream(memory, weight + at))
 
 
 @part
@@ -151,7 +151,7 @@ def restrict(grid: Any, level: int, span: Any) -> None:
         for kind in range(1, len(shape) * 2 - 2):
             around = corners(memory, red + index + kind * strides[0], kind, strides, False)
             result += around * (len(shape) / 2)
-        result *= load(memory, gather + index)
+        result *= stream(memory, gather + index)
         split(memory, target + blocks[block, EVEN], target + blocks[block, ODD], result)
 
 
@@ -174,10 +174,12 @@ def interpolate(grid: Any, level: int, span: Any) -> None:
     strides = strides_of(levels, level)
     for block in range(*span):
         index = blocks[block, INDEX]
-        store(memory, target + index, load(memory, source + index) + load(memory, extra + index))
+        store(memory, target + index, load(memory, source + index) + stream(memory, extra + index))
         for kind in range(1, len(shape) * 2 - 2):
             at = index + kind * strides[0]
             around = corners(memory, source + index, kind, strides, True) * (len(shape) / 2)
             store(
-                memory, target + at, around * load(memory, weight + at) + load(memory, extra + at)
+                memory,
+                target + at,
+                around * stream(memory, weight + at) + stream(memory, extra + at),
             )
