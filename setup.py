@@ -24,11 +24,11 @@ setup(
     install_requires=[
         "cvxpy>=1.4",
         "daqp>=0.7",
-        "matplotlib>=3.6",
+        "matplotlib>=3.7",
         "numba>=0.59",
         "numpy>=1.24",
         "opencv-python-headless>=4.7",
-        "pillow>=9.1",
+        "pillow>=9.2",
         "PyYAML>=5.4",
         "rich>=12",
         "rosbags>=0.11",

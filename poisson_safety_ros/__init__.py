@@ -4,9 +4,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .control.backstepping import Backstepping as Backstepping
+    from .control.chain import ChainStatus as ChainStatus
     from .control.decision import Decision as Decision
     from .control.decision import Status as Status
     from .control.filter import SafetyFilter as SafetyFilter
+    from .control.hocbf import HighOrderCBF as HighOrderCBF
     from .control.navigator import Navigator as Navigator
     from .control.navigator import Progress as Progress
     from .errors import PoissonSafetyError as PoissonSafetyError
@@ -24,7 +27,10 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that a bridge or `--help` does not wait for numba and scipy.
 _HOMES = {
+    "Backstepping": "control.backstepping",
+    "ChainStatus": "control.chain",
     "Decision": "control.decision",
+    "HighOrderCBF": "control.hocbf",
     "Navigator": "control.navigator",
     "OccupancyMap": "maps.occupancy",
     "PoissonSafetyError": "errors",

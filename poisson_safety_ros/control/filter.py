@@ -136,7 +136,7 @@ class SafetyFilter:
             raise _Doubt(
                 Status.OFF_MAP, f"the robot at ({pose[0]:.4g}, {pose[1]:.4g}) is off the map"
             )
-        if h < 0.0 and not field.h.max() > 0.0:
+        if h < 0.0 and not field.peak > 0.0:
             raise _Doubt(Status.BAD_FIELD, "the map has no free space large enough for the robot")
 
         if settings.mode == "paper":

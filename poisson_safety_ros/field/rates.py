@@ -1,10 +1,11 @@
 """Rates of change between two fields, at fixed points of the world."""
 
+import functools
 import math
+from collections.abc import Callable
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..maps.geometry import GridGeometry
@@ -17,18 +18,26 @@ _LEAST_INTERVAL = 1e-4  # s: two maps nearer in time than this tell nothing of m
 
 def resample(layer: Cells, old: GridGeometry, new: GridGeometry) -> Cells:
     """``layer`` at the cell centres of ``new``; beyond ``old`` its edge cells repeat."""
-    if old == new:
-        return layer
+    return layer if old == new else _resampler(old, new)(layer)
+
+
+@functools.lru_cache(maxsize=1)
+def _resampler(old: GridGeometry, new: GridGeometry) -> Callable[[Cells], Cells]:
     matrix = old.rotation.T @ new.rotation * (new.resolution / old.resolution)
     offset = old.to_cells(new.to_world(np.zeros(new.ndim)))
     shift = np.round(offset)
-    if np.abs(matrix - np.eye(new.ndim)).max() < 1e-9 and np.abs(offset - shift).max() < 1e-3:
-        for axis, (cells, size) in enumerate(zip(shift[::-1], new.shape, strict=True)):
-            layer = layer.take(np.arange(size) + int(cells), axis=axis, mode="clip")
+    if np.abs(matrix - np.eye(new.ndim)).max() > 1e-9 or np.abs(offset - shift).max() > 1e-3:
+        return lambda layer: ndimage.affine_transform(
+            layer, matrix[::-1, ::-1], offset[::-1], new.shape, order=1, mode="nearest"
+        )
+    picks = [np.arange(n) + int(cells) for n, cells in zip(new.shape, shift[::-1], strict=True)]
+
+    def shifted(layer: Cells) -> Cells:
+        for axis, pick in enumerate(picks):
+            layer = layer.take(pick, axis=axis, mode="clip")
         return layer
-    return ndimage.affine_transform(
-        layer, matrix[::-1, ::-1], offset[::-1], new.shape, order=1, mode="nearest"
-    )
+
+    return shifted
 
 
 def rates(
@@ -55,10 +64,10 @@ def rates(
     if old != new:
         # A window's edge travels with the robot. It bounds the safe set, but it is no obstacle
         # on its way here, and what the window has just uncovered has no past.
-        old_room = resample(_to_edge(old), old, new)
+        old_room = resample(_to_edge(old.shape, old.resolution), old, new)
         rise[old_room < old.resolution] = 0.0
         moved[was > old_room - old.resolution] = 0.0
-        moved[domain.distance > _to_edge(new) - new.resolution] = 0.0
+        moved[domain.distance > _to_edge(new.shape, new.resolution) - new.resolution] = 0.0
     volume = (-1, *h.shape[-2:])
     stride = settings.max_obstacle_speed * interval + 1.5 * max(old.resolution, new.resolution)
     _drop_appearances(
@@ -81,12 +90,12 @@ def _flushed(rate: Cells) -> Cells:
     return rate
 
 
-def _to_edge(geometry: GridGeometry) -> Cells:
+@functools.lru_cache(maxsize=1)
+def _to_edge(shape: tuple[int, ...], resolution: float) -> Cells:
     """Metres from each centre to the grid's edge."""
-    room: NDArray[np.float32] = np.full(geometry.shape, np.inf, dtype=np.float32)
-    for index, size in zip(np.indices(geometry.shape, sparse=True), geometry.shape, strict=True):
-        np.minimum(room, (np.minimum(index + 0.5, size - 0.5 - index)).astype(np.float32), out=room)
-    return room * np.float32(geometry.resolution)
+    indices = zip(np.indices(shape, sparse=True), shape, strict=True)
+    cells = functools.reduce(np.minimum, (np.minimum(i + 0.5, n - 0.5 - i) for i, n in indices))
+    return (cells * resolution).astype(np.float32)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

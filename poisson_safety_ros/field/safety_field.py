@@ -81,6 +81,11 @@ class SafetyField:
     def origin(self) -> tuple[float, ...]:
         return self.geometry.origin
 
+    @functools.cached_property
+    def peak(self) -> float:
+        """The largest h of any cell. It is negative when the robot fits nowhere."""
+        return float(self.h.max())
+
     def restamped(self, stamp: float) -> "SafetyField":
         """The same field with another stamp, for a map that is declared static."""
         field = copy.copy(self)
