@@ -112,6 +112,8 @@ class Constraints:
         """``command`` clipped to ``scale`` times the robot's limits."""
         speed, turn = scale * self._robot.max_speed, scale * self._robot.max_yaw_rate
         vx, vy, wz = command
+        if -speed <= vx <= speed and -speed <= vy <= speed and -turn <= wz <= turn:
+            return command
         return (min(max(vx, -speed), speed), min(max(vy, -speed), speed), min(max(wz, -turn), turn))
 
     def nearest(self, nominal: Command) -> tuple[Command, bool]:
@@ -169,7 +171,7 @@ class Constraints:
             np.array(self.limited(nominal, 100.0)),  # beyond that it only upsets the solver
             self._weights,
             limits,
-            np.ascontiguousarray(table[:, :BOUND]),
+            table[:, :BOUND].copy(),
             table[:, BOUND],
             table[:, PENALTY],
         )

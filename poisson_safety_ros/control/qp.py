@@ -1,8 +1,7 @@
 """The filter's quadratic program, and its two solvers."""
 
 import functools
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import daqp
 import numpy as np
@@ -15,8 +14,7 @@ Floats = NDArray[np.float64]
 _UNBOUNDED = 1e30
 
 
-@dataclass(frozen=True, eq=False)
-class QuadraticProgram:
+class QuadraticProgram(NamedTuple):
     """minimise Σ weights (u - nominal)²  subject to  rows @ u ≥ bounds  and  |u| ≤ limits.
 
     u is (vx, vy, wz). ``penalties`` price each row's squared shortfall when not all can hold.
@@ -52,15 +50,25 @@ class QuadraticProgram:
 def _daqp(
     weights: Floats, nominal: Floats, limits: Floats, rows: Floats, bounds: Floats
 ) -> Floats | None:
-    # daqp reads the first bounds as limits on the first variables, and the rest as the rows'.
-    lower = np.concatenate([-limits, bounds])
-    upper = np.empty(len(lower))
-    upper[:3], upper[3:] = limits, _UNBOUNDED
-    sense = np.zeros(len(lower), dtype=np.intc)
-    x, _, flag, _ = daqp.solve(
-        np.diag(weights), -weights * nominal, rows, upper, lower, sense, primal_tol=1e-9
+    hessian, upper, sense = _daqp_constants(
+        tuple(weights.tolist()), tuple(limits.tolist()), len(rows)
     )
-    return np.asarray(x) if flag == 1 else None
+    # daqp reads the first bounds as limits on the first variables, and the rest as the rows'.
+    lower = -upper
+    lower[3:] = bounds
+    x, _, flag, _ = daqp.solve(
+        hessian, -weights * nominal, rows, upper, lower, sense.copy(), primal_tol=1e-9
+    )
+    return x if flag == 1 else None
+
+
+@functools.lru_cache(maxsize=64)
+def _daqp_constants(
+    weights: tuple[float, ...], limits: tuple[float, ...], count: int
+) -> tuple[Floats, Floats, NDArray[np.intc]]:
+    """Making these afresh would take longer than the solve."""
+    upper = np.concatenate([limits, np.full(count, _UNBOUNDED)])
+    return np.diag(weights), upper, np.zeros(len(upper), dtype=np.intc)
 
 
 def _cvxpy(
