@@ -67,7 +67,7 @@ def read_image(message: Any) -> Frame:
     if depth == 2:
         rows = rows[:, 0 if message.is_bigendian else 1 :: 2]
     pixels = np.ascontiguousarray(rows).reshape(height, width, channels)
-    return pixels if conversion is None else cv2.cvtColor(pixels, conversion)
+    return pixels if conversion is None else np.asarray(cv2.cvtColor(pixels, conversion))
 
 
 def write_image(make: Factory, picture: Frame, stamp: float, frame: str) -> Any:
@@ -127,14 +127,16 @@ def _decompress(message: Any) -> Frame:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-            image = Image.open(io.BytesIO(_bytes(message).tobytes()), formats=("JPEG", "PNG"))
+            image: Image.Image = Image.open(
+                io.BytesIO(_bytes(message).tobytes()), formats=("JPEG", "PNG")
+            )
         check_frame_size(image.width, image.height)
         if image.mode.startswith("I"):
             image = Image.fromarray((np.asarray(image) >> 8).astype(np.uint8))
         source = message.format.split(";")[0].strip().lower()
         pattern = source.removeprefix("bayer_")[:4]
         if pattern in _BAYER and image.mode == "L":
-            return cv2.cvtColor(np.asarray(image), _BAYER[pattern])
+            return np.asarray(cv2.cvtColor(np.asarray(image), _BAYER[pattern]))
         return np.asarray(image if image.mode == "RGB" else image.convert("RGB"))
     except InputError:
         raise

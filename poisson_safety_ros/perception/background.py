@@ -50,7 +50,7 @@ class BackgroundSegmenter:
         reference = reference[region]
         smooth = _smoothed(reference)
         self._planes = tuple(cv2.split(smooth))
-        grey = cv2.cvtColor(smooth, cv2.COLOR_RGB2GRAY)
+        grey: Bytes = np.asarray(cv2.cvtColor(smooth, cv2.COLOR_RGB2GRAY))
         # An edge in the reference moves by a fraction of a pixel with every tremor of the mount.
         contrast = _contrast(grey, 3).astype(np.float32)
         self._tolerance = self._settings.change_threshold + 0.4 * contrast
@@ -124,7 +124,7 @@ def save_reference(path: PathLike, picture: Bytes) -> None:
 
 
 def _smoothed(image: Bytes) -> Bytes:
-    return cv2.GaussianBlur(image, (3, 3), 0.0)
+    return np.asarray(cv2.GaussianBlur(image, (3, 3), 0.0))
 
 
 def _grain(image: Bytes) -> Floats:
@@ -138,7 +138,7 @@ def _square(side: int) -> Bytes:
 
 
 def _contrast(image: Bytes, side: int) -> Bytes:
-    return cv2.morphologyEx(image, cv2.MORPH_GRADIENT, _square(side))
+    return np.asarray(cv2.morphologyEx(image, cv2.MORPH_GRADIENT, _square(side)))
 
 
 def _grown(mask: Mask, side: int) -> Mask:

@@ -134,7 +134,7 @@ class CameraPipeline:
         self._check_uses_reference()
         for frame in frames:
             self._shrunk(frame)
-        if self.settings.reject_repeats and len(frames) > 1 and np.array_equal(*frames[-2:]):
+        if self.settings.reject_repeats and len(frames) > 1 and (frames[-1] == frames[-2]).all():
             raise InputError(_FROZEN)
         try:
             place = self.poses.at(stamp)[0][:2]
@@ -212,6 +212,6 @@ class CameraPipeline:
     def _shrunk(self, frame: Bytes) -> Bytes:
         check_frame(frame)
         self.camera.intrinsics.check_size(frame.shape[1], frame.shape[0])
-        small = cv2.resize(frame, self._size, interpolation=cv2.INTER_AREA)
+        small: Bytes = np.asarray(cv2.resize(frame, self._size, interpolation=cv2.INTER_AREA))
         check_exposure(small)
         return small

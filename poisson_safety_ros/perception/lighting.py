@@ -83,7 +83,7 @@ class Lighting:
 
     def _samples(self, image: NDArray[np.uint8]) -> Floats:
         width, height = self._size
-        small = image[: height * _PATCH, : width * _PATCH]
+        small: np.ndarray = image[: height * _PATCH, : width * _PATCH]
         for factor in (4, 2, 1):  # OpenCV halves several times faster than it divides by eight
             size = (width * factor, height * factor)
             small = cv2.resize(small, size, interpolation=cv2.INTER_AREA)

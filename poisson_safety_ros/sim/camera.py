@@ -111,7 +111,7 @@ class Renderer:
             self._draw(frame, prism)
         start = int(self._random.integers(_NOISE_OFFSETS))
         noise = self._noise[start : start + frame.size].reshape(frame.shape)
-        return cv2.addWeighted(frame, brightness, noise, 1.0, 0.0, dtype=cv2.CV_8U)
+        return np.asarray(cv2.addWeighted(frame, brightness, noise, 1.0, 0.0, dtype=cv2.CV_8U))
 
     def _depth(self, prism: _Prism) -> tuple[float, float]:
         """Painter's order: what starts higher, then what is nearer, hides the rest."""
@@ -131,7 +131,7 @@ class Renderer:
         if self._blur > 0.0:
             lit = cv2.GaussianBlur(lit, (0, 0), self._blur / shrink)
         lit = cv2.cvtColor(cv2.resize(lit, (width, height)), cv2.COLOR_GRAY2RGB)
-        return cv2.multiply(self._floor, lit, scale=1 / 255)
+        return np.asarray(cv2.multiply(self._floor, lit, scale=1 / 255))
 
     def _draw(self, frame: Frame, prism: _Prism) -> None:
         low, high = prism.ring(prism.bottom), prism.ring(prism.top)
