@@ -79,7 +79,7 @@ def animate(trace: Trace, path: Path, on_progress: Callable[[float], None]) -> N
         frames.append(frame)
         on_progress(len(frames) / count)
     samples = Image.fromarray(np.vstack(frames[:: max(count // 6, 1)]))
-    palette = samples.quantize(96, Image.Quantize.MAXCOVERAGE, kmeans=2)
+    palette = samples.quantize(64, Image.Quantize.MAXCOVERAGE, kmeans=2)
     first, *rest = (
         Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE)
         for frame in frames
