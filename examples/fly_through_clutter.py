@@ -9,7 +9,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import poisson_safety_ros as ps
-from poisson_safety_ros.control.backstepping import Backstepping
 from poisson_safety_ros.control.chain import advance
 
 SIDE, VOXEL, PERIOD = 3.0, 0.05, 0.02  # m, m, s
@@ -31,7 +30,7 @@ z, y, x = np.meshgrid(ticks, ticks, ticks, indexing="ij")
 voxels = ps.OccupancyMap(distance(np.stack([x, y, z], axis=-1)) < VOXEL * np.sqrt(3) / 2, VOXEL)
 field = ps.Synthesizer(drone).update(voxels, stamp=0.0)
 
-safety = Backstepping(period=PERIOD)
+safety = ps.Backstepping(period=PERIOD)
 state = np.array([START, np.zeros(3)])  # position, velocity
 if not safety.barrier(field, state).inside:
     sys.exit("the start is outside the safe set")

@@ -1,0 +1,36 @@
+"""The code that users are shown runs, and prints what the page says."""
+
+import pkgutil
+import re
+import runpy
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_library_tutorial_prints_what_its_comments_say(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs/library.md").read_text(encoding="utf-8")
+    code = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    exec(compile(code, "docs/library.md", "exec"), {})
+    promised = re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE)
+    assert len(promised) > 5 and capsys.readouterr().out.splitlines() == promised
+
+
+def test_the_example_flies_round_what_blocks_the_straight_line(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["example", str(tmp_path / "flight.png")])
+    runpy.run_path(str(ROOT / "examples/fly_through_clutter.py"))
+    straight, flown, left = map(
+        float, re.findall(r"(\S+) m$", capsys.readouterr().out, re.MULTILINE)
+    )
+    assert straight < 0.0 < flown and left < 0.05
+    assert (tmp_path / "flight.png").stat().st_size > 10_000
+
+
+def test_the_functions_that_the_paper_page_names_exist():
+    page = (ROOT / "docs/paper.md").read_text(encoding="utf-8")
+    names = re.findall(r"`((?:control|field|solver|maps)\.[\w.]+)`", page)
+    assert len(names) > 10
+    for name in names:
+        assert pkgutil.resolve_name(f"poisson_safety_ros.{name}") is not None
