@@ -18,9 +18,7 @@ gain k is above γ, so they act only close to an obstacle.
 import math
 from typing import NamedTuple
 
-import numba
-import numpy as np
-
+from ..compiled import kernel, part
 from ..field.spline import cubic
 from .grid_frame import Cells, Floats, sample, to_grid, turned
 
@@ -54,7 +52,7 @@ class Tuning(NamedTuple):
     unmeasured_closing: float  # m/s assumed of obstacles when the field has no distance rate
 
 
-@numba.njit(cache=True, nogil=True)
+@part
 def _add(
     table: Floats, count: int, row: tuple[float, float, float, float, float], tuning: Floats
 ) -> int:
@@ -67,7 +65,16 @@ def _add(
     return count + 1
 
 
-@numba.njit(cache=True, nogil=True)
+@part
+def _along(
+    normal: tuple[float, float], arm: tuple[float, float], yaw: float
+) -> tuple[float, float, float]:
+    """normal·J: how fast each of vx, vy and wz moves a disc at ``arm`` along ``normal``."""
+    ax, ay = turned(normal[0], normal[1], -yaw)
+    return ax, ay, normal[1] * arm[0] - normal[0] * arm[1]
+
+
+@part
 def _row(
     normal: tuple[float, float],
     least: float,
@@ -79,8 +86,7 @@ def _row(
     penalty: float,
 ) -> tuple[float, float, float, float, float]:
     """normal·q̇ ≥ least as a row in u, for the point ``lead`` seconds ahead of a disc at ``arm``."""
-    ax, ay = turned(normal[0], normal[1], -yaw)
-    aw = normal[1] * arm[0] - normal[0] * arm[1]
+    ax, ay, aw = _along(normal, arm, yaw)
     share = lead / lag if lag > 0.0 else 1.0
     drift = (1.0 - share) * (ax * ahead[3] + ay * ahead[4] + aw * ahead[5])
     # A turning body carries its velocity round with it. That is counted only when it hurts.
@@ -88,7 +94,7 @@ def _row(
     return ax, ay, aw, (least - drift) / share, penalty
 
 
-@numba.njit(cache=True, nogil=True)
+@part
 def _this_side(
     distance: Cells,
     resolution: float,
@@ -108,7 +114,7 @@ def _this_side(
     return x, y
 
 
-@numba.njit(cache=True, nogil=True)
+@part
 def _approach(
     distance: Cells,
     distance_rate: Cells,
@@ -131,7 +137,7 @@ def _approach(
     return count + 1
 
 
-@numba.njit(cache=True, nogil=True)
+@part
 def _worst_approach(
     found: Floats, count: int, x: float, y: float, keep: float, horizon: float, gain: float
 ) -> tuple[float, float, float, float]:
@@ -147,7 +153,7 @@ def _worst_approach(
     return worst
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def locate(
     h: Cells, distance: Cells, placement: Floats, discs: Floats, pose: tuple[float, float, float]
 ) -> tuple[float, float]:
@@ -165,7 +171,7 @@ def locate(
     return least_h, least_distance
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def paper_rows(
     h: Cells,
     dh_dt: Cells,
@@ -178,7 +184,6 @@ def paper_rows(
 ) -> int:
     """∇h·J u + ∂h/∂t ≥ -γ h at each disc, and nothing else. Returns the number of rows."""
     x, y, yaw = to_grid(placement, pose[0], pose[1], pose[2])
-    at_rest = np.zeros(6)
     count = 0
     for k in range(len(discs)):
         arm = turned(discs[k, 0], discs[k, 1], yaw)
@@ -186,12 +191,12 @@ def paper_rows(
         rate = sample(dh_dt, placement[3], x + arm[0], y + arm[1])[0]
         slope = max(math.hypot(nx, ny), 1e-30)
         least = min(-(gamma * value + rate) / slope, 100.0)
-        row = _row((nx / slope, ny / slope), least, arm, yaw, at_rest, 0.0, 0.0, _FIRM)
+        row = (*_along((nx / slope, ny / slope), arm, yaw), least, _FIRM)
         count = _add(table, count, row, tuning)
     return count
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def predictive_rows(
     h: Cells,
     dh_dt: Cells,
@@ -277,17 +282,17 @@ def predictive_rows(
     return count, pursued
 
 
-@numba.njit(cache=True, nogil=True)
-def meets(table: Floats, count: int, command: tuple[float, float, float]) -> bool:
-    """Whether ``command`` meets the first ``count`` rows."""
+@kernel
+def meets(table: Floats, count: int, command: tuple[float, float, float], slack: float) -> bool:
+    """Whether ``command`` meets the first ``count`` rows, to within ``slack`` m/s."""
     for k in range(count):
         reached = table[k, 0] * command[0] + table[k, 1] * command[1] + table[k, 2] * command[2]
-        if not reached >= table[k, BOUND]:
+        if not reached >= table[k, BOUND] - slack:
             return False
     return True
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def crossing_rows(
     h: Cells,
     placement: Floats,
@@ -321,8 +326,7 @@ def crossing_rows(
             value, nx, ny = sample(h, resolution, x + dx + arm[0], y + dy + arm[1])
             if value < floor:
                 slope = max(math.hypot(nx, ny), 1e-30)
-                ax, ay = turned(nx / slope, ny / slope, -yaw - uw * t / 2)
-                aw = (ny * arm[0] - nx * arm[1]) / slope
+                ax, ay, aw = _along((nx / slope, ny / slope), arm, yaw + uw * t / 2)
                 wanted = min(2.0 * floor, first) if first > 0.0 else first
                 short = min((wanted - value) / (slope * t) * 1.2, 100.0)
                 table[count, 0], table[count, 1], table[count, 2] = ax, ay, aw

@@ -17,6 +17,7 @@ from .settings import FilterSettings
 from .sidestep import sidestep
 
 _REFINEMENTS = 3  # solves with rows against crossing, before the command is scaled down instead
+_ROUNDING = 1e-6  # m/s by which a solver may miss a row
 _LEAST_CLEARANCE_GAIN = 3.0  # 1/s
 _UNMEASURED_CLOSING = 2.0  # m/s: a brisk walk
 
@@ -120,7 +121,7 @@ class Constraints:
         """The command nearest ``nominal`` that meets the rows built, and whether one exists."""
         self.problem, built = None, self._count
         command, feasible = self.limited(nominal), True
-        if not barriers.meets(self._table, built, command):
+        if not barriers.meets(self._table, built, command, 0.0):
             if self._ahead is not None and self._settings.sidestep:
                 layers = (self._distance, self._distance_rate, self._placement)
                 rows, width = (self._table, built), self._robot.radius + self._robot.margin
@@ -140,7 +141,7 @@ class Constraints:
             command, count = refined, more
         if self._crossings(command, count) == count:
             return command, True
-        if not barriers.meets(self._table, built, STOP):
+        if not barriers.meets(self._table, built, STOP, 0.0):
             # The robot has to move, so slowing it is no remedy. The first-order rows hold.
             return command, True
         # The rows hold at zero and at this command, so they hold between the two.
@@ -177,9 +178,11 @@ class Constraints:
         )
         command, feasible = self.problem.solve(self._settings.qp_solver)
         vx, vy, wz = command.tolist()
-        if not math.isfinite(vx + vy + wz):
-            raise SolverError(f"{self._settings.qp_solver} returned a command that is not finite")
-        return self.limited((vx, vy, wz)), feasible  # clips only the solver's rounding
+        found = self.limited((vx, vy, wz))  # clips only the solver's rounding
+        sound = barriers.meets(self._table, count, found, _ROUNDING if feasible else math.inf)
+        if not (sound and math.isfinite(vx + vy + wz)):
+            raise SolverError(f"{self._settings.qp_solver}'s answer {found} breaks a constraint")
+        return found, feasible
 
 
 def _distance_from_sign(field: SafetyField, robot: Robot) -> Cells:

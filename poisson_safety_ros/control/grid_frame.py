@@ -2,17 +2,17 @@
 
 import math
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compiled import part
 from ..field.spline import cubic
 
 Cells = NDArray[np.float32]
 Floats = NDArray[np.float64]
 
 
-@numba.njit(cache=True, nogil=True)
+@part
 def to_grid(placement: Floats, x: float, y: float, yaw: float) -> tuple[float, float, float]:
     """A world pose in the grid's frame. ``placement`` is the origin's x, y, yaw, and resolution."""
     cos, sin = math.cos(placement[2]), math.sin(placement[2])
@@ -20,13 +20,13 @@ def to_grid(placement: Floats, x: float, y: float, yaw: float) -> tuple[float, f
     return cos * dx + sin * dy - half, cos * dy - sin * dx - half, yaw - placement[2]
 
 
-@numba.njit(cache=True, nogil=True)
+@part
 def sample(cells: Cells, resolution: float, x: float, y: float) -> tuple[float, float, float]:
     value, slope_x, slope_y = cubic(cells, x / resolution, y / resolution)
     return value, slope_x / resolution, slope_y / resolution
 
 
-@numba.njit(cache=True, nogil=True)
+@part
 def turned(x: float, y: float, yaw: float) -> tuple[float, float]:
     cos, sin = math.cos(yaw), math.sin(yaw)
     return cos * x - sin * y, sin * x + cos * y

@@ -5,10 +5,10 @@ The model is ``lag * dv/dt = u(t - delay) - v`` for the body velocity v = (vx, v
 
 import math
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compiled import kernel, part
 from ..robot import Robot
 from .decision import Command, Pose
 
@@ -55,7 +55,7 @@ class MotionPredictor:
         )
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _predict(
     seen: Floats,
     sent: Floats,
@@ -91,7 +91,7 @@ def _predict(
     _roll(ahead, sent, newest, min(stamp, now), now + delay, lag, delay)
 
 
-@numba.njit(cache=True, nogil=True)
+@part
 def _roll(
     state: Floats, sent: Floats, newest: int, start: float, end: float, lag: float, delay: float
 ) -> None:

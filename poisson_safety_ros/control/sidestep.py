@@ -6,8 +6,7 @@ of it and into the next wall. This moves the QP's target sideways, and leaves it
 
 import math
 
-import numba
-
+from ..compiled import kernel, part
 from .barriers import BOUND, CLOSING
 from .decision import Command
 from .grid_frame import Cells, Floats, sample, to_grid, turned
@@ -22,7 +21,7 @@ _COMFORT = 0.15  # m beyond the robot's needs, that a passage should have on eac
 _STEP, _STEPS = 0.1, 20  # m, in the search for an obstacle and for the passage beside it
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def sidestep(
     distance: Cells,
     distance_rate: Cells,
@@ -72,7 +71,7 @@ def sidestep(
     return limited[0] + more * left[0], limited[1] + more * left[1], limited[2]
 
 
-@numba.njit(cache=True, nogil=True)
+@part
 def _within_obstacle(
     distance: Cells, resolution: float, x: float, y: float, dx: float, dy: float
 ) -> tuple[float, float]:
@@ -84,7 +83,7 @@ def _within_obstacle(
     return x + 3 * _STEP * dx, y + 3 * _STEP * dy
 
 
-@numba.njit(cache=True, nogil=True)
+@part
 def _passage(distance: Cells, resolution: float, x: float, y: float, dx: float, dy: float) -> float:
     """Half the width of the first opening from (x, y) along (dx, dy)."""
     widest = 0.0

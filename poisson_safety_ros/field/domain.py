@@ -14,10 +14,10 @@ solver's accuracy.
 import math
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compiled import kernel
 from ..maps.distance import distance_to_cells
 from ..maps.geometry import GridGeometry
 from ..robot import Robot
@@ -104,7 +104,7 @@ def boundary(
     return absorption, rim, normals, contact, area
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _cut_cells(
     level: Cells,
     free: NDArray[np.bool_],

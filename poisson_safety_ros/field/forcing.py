@@ -1,10 +1,10 @@
 """The paper's forcing functions f < 0, and the guidance field behind one of them."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from ..compiled import array_kernel
 from ..solver.poisson import PoissonSolver
 from .domain import Cells, Domain, strides
 
@@ -52,7 +52,7 @@ def guidance_forcing(domain: Domain, guidance: Cells, beta: float) -> Cells:
     return (np.maximum(x, 0.0) + np.log(tail + np.float32(1.0))) * np.float32(-1.0 / beta)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@array_kernel
 def _divergence(
     field: Cells,
     free: NDArray[np.bool_],

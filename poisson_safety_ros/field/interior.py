@@ -2,11 +2,11 @@
 
 import math
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from ..compiled import array_kernel
 from ..maps.distance import distance_to_cells
 from ..solver.poisson import PoissonSolver
 from .domain import Cells, Domain
@@ -73,7 +73,7 @@ def mollifier(radius: float) -> NDArray[np.float64]:
     return bump / bump.sum()
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@array_kernel
 def _fill(
     h: Cells,
     inside: Cells,

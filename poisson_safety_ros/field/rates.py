@@ -4,10 +4,10 @@ import functools
 import math
 from collections.abc import Callable
 
-import numba
 import numpy as np
 from scipy import ndimage
 
+from ..compiled import array_kernel
 from ..maps.geometry import GridGeometry
 from .domain import Cells, Domain
 from .safety_field import SafetyField
@@ -98,7 +98,7 @@ def _to_edge(shape: tuple[int, ...], resolution: float) -> Cells:
     return (cells * resolution).astype(np.float32)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@array_kernel
 def _drop_appearances(
     moved: Cells, now: Cells, was: Cells, resolution: float, stride: float
 ) -> None:

@@ -8,10 +8,11 @@ in cells, whole at centres; beyond the grid the edge cells repeat.
 import functools
 import math
 
-import numba
 import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
+
+from ..compiled import array_kernel, kernel, part
 
 Floats = NDArray[np.float64]
 
@@ -37,7 +38,7 @@ def basis(degree: int) -> Floats:
     return table
 
 
-@numba.njit(cache=True, nogil=True)
+@array_kernel
 def partials(cells: NDArray[np.float32], points: Floats, table: Floats) -> Floats:
     """``[point, kz, ky, kx]``: mixed partial derivatives at each (x, y) or (x, y, z) of ``points``.
 
@@ -74,7 +75,7 @@ def partials(cells: NDArray[np.float32], points: Floats, table: Floats) -> Float
     return result
 
 
-@numba.njit(cache=True, nogil=True)
+@part
 def _cubic_weights(t: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
     s = 1.0 - t
     return (
@@ -83,7 +84,7 @@ def _cubic_weights(t: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
     )
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def cubic(cells: NDArray[np.float32], x: float, y: float) -> tuple[float, float, float]:
     """The planar cubic spline's value and slopes per cell, with no allocation, for kernels."""
     rows, columns = cells.shape

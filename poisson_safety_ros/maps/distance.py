@@ -4,9 +4,10 @@ Library distance transforms measure between centres, which is up to 0.7 cells to
 no constant corrects that without closing doorways.
 """
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from ..compiled import array_kernel
 
 _FAR = 1e6  # cells: the distance to nothing
 
@@ -28,7 +29,7 @@ def distance_to_cells(solid: NDArray[np.bool_], walled: bool) -> NDArray[np.floa
     return np.sqrt(squared, out=squared)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@array_kernel
 def _sweep_columns(solid: NDArray[np.uint8], squared: NDArray[np.float32], walled: bool) -> None:
     """Squared distance along axis 0 alone: a pass down and a pass up, a whole row at a time."""
     rows, columns = solid.shape
@@ -49,7 +50,7 @@ def _sweep_columns(solid: NDArray[np.uint8], squared: NDArray[np.float32], walle
             squared[y, x] = gap * gap
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@array_kernel
 def _lower_envelope(squared: NDArray[np.float32], walled: bool) -> None:
     """Add the last axis in place, by Felzenszwalb and Huttenlocher's envelope of parabolas.
 

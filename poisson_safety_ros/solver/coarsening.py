@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .compiled import kernel, part
+from ..compiled import kernel, part
 from .lanes import larger, load, repeat, split, store, where
 from .layout import (
     BLACK,

@@ -23,8 +23,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..compiled import inlined, part
 from ..errors import InputError
-from .compiled import inlined, part
 from .lanes import LANES, largest, load
 
 # Constants that kernels pass on are numpy integers: numba compiles anew for each Python literal.

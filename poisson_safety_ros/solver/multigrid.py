@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .compiled import inlined, kernel, part
+from ..compiled import inlined, kernel, part
 from .lanes import larger, largest, magnitude, repeat, store, stream, total, where
 from .layout import (
     BLACK,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compiled import kernel
+from ..compiled import kernel
 from .lanes import load, store
 from .layout import (
     FINEST,

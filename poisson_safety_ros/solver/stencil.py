@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .compiled import inlined, part
+from ..compiled import inlined, part
 from .lanes import LANES, join, load, split, store, stream
 from .layout import (
     EVEN,

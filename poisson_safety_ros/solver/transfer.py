@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .compiled import inlined, kernel
+from ..compiled import inlined, kernel
 from .lanes import (
     LANES,
     before,
