@@ -29,8 +29,12 @@ def out(tmp_path_factory):
 
 
 def claims(path):
-    """Each statement's measurement and verdict, from the first table in a Markdown file."""
-    table = path.read_text(encoding="utf-8").partition("|---|---|---|\n")[2].partition("\n\n")[0]
+    """Each statement's measurement and verdict, from the table of claims in a Markdown file."""
+    table = (
+        path.read_text(encoding="utf-8")
+        .partition("Reproduces |\n|---|---|---|\n")[2]
+        .partition("\n\n")[0]
+    )
     rows = (line.strip("| ").split(" | ") for line in table.splitlines())
     return {statement: (measured, verdict) for statement, measured, verdict in rows}
 

@@ -30,7 +30,7 @@ def stabilise(state: Array, goal: ArrayLike) -> Array:
     """The nominal command, with every pole at -POLE: a PD controller for a double integrator."""
     order = len(state)
     gains = np.array([math.comb(order, n) * POLE ** (order - n) for n in range(order)])
-    return np.asarray(gains[0] * np.asarray(goal) - gains @ state, dtype=np.float64)
+    return gains[0] * np.asarray(goal) - gains @ state
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Flight:
 
     @property
     def times(self) -> Array:
-        return np.arange(len(self.states)) * self.period
+        return np.arange(len(self.states), dtype=np.float64) * self.period
 
     @property
     def path(self) -> Array:
