@@ -10,6 +10,8 @@ import multiprocessing
 import resource
 import tempfile
 import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -82,6 +84,11 @@ def measure(warm_up: Path, bag: Path) -> tuple[float, float, float, float]:
     return real, cpu, run["timing"]["solve_s"]["median"], peak
 
 
+def _in_fresh_process(function: Callable[..., Any], *arguments: Path) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="bags of 6 and 60 s")
@@ -92,10 +99,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for source in ("scan", "grid"):
             warm_up = record(Path(folder, source), source, 1.0)
+            # Compiling the kernels takes memory too, so it is done apart.
+            _in_fresh_process(replay, warm_up, warm_up.with_suffix(".out"))
             for duration in (short, 10 * short):
                 bag = record(Path(folder, f"{source}{duration:.0f}"), source, duration)
-                with multiprocessing.get_context("spawn").Pool(1) as pool:
-                    real, cpu, solve, peak = pool.apply(measure, (warm_up, bag))
+                real, cpu, solve, peak = _in_fresh_process(measure, warm_up, bag)
                 print(
                     f"| {source} | {duration:.0f} | {duration / real:.1f} | {duration / cpu:.1f} "
                     f"| {1e3 * solve:.2f} | {peak:.0f} |",
