@@ -20,6 +20,11 @@ _LEAST_TRAVEL = 0.01  # m; less may vanish in the pose's rounding
 class FreezeWatch:
     """Compares the commands sent with the changes of the pose. ``reach`` is the robot's."""
 
+    _frozen_at: float | None
+    _pushed: float  # s of being told to move since the pose last changed
+    _travel: float  # m that those commands amount to
+    _wait: float  # s from freezing to the next trial
+
     def __init__(self, reach: float) -> None:
         self._reach = reach
         self._changes, self._stamp, self._speed = -1, math.inf, 0.0
@@ -66,7 +71,7 @@ class FreezeWatch:
         return math.hypot(command[0], command[1]) + self._reach * abs(command[2])
 
     def _thaw(self) -> None:
-        self._frozen_at: float | None = None
+        self._frozen_at = None
         self._pushed = self._travel = 0.0
         self._trial = self._released = False
         self._wait = _FIRST_WAIT

@@ -67,5 +67,5 @@ def test_a_map_latched_long_ago_drives_a_late_filter_through_a_moving_window(tmp
         assert len(fields) == 1
         pose = (25.0, 2.0, 0.0)
         assert read_field(graph.wait_for_message(fields)).values(pose[:2]) > 0.0
-        graph.wait_for_diagnostic("filter_node", "jumped")
+        graph.wait_for(lambda: any("jumped" in d.status[0].message for d in graph.diagnostics))
         graph.wait_for_message(commands, lambda each: read_command(each) == forward)
