@@ -2,7 +2,8 @@
 
 A pixel that is brighter, of another colour, or very dark is an obstacle. One that is only
 somewhat darker may be a shadow or a grey object. It is taken for a shadow only if the floor's
-texture shows through it, or it has neither a sharp edge nor missing texture.
+texture shows through it, or it has neither a sharp edge nor missing texture. What has the floor's
+own colour is found by that missing texture, or by its edges.
 """
 
 import os
@@ -78,19 +79,19 @@ class BackgroundSegmenter:
         shade = kinds == _SHADE
         doubtful = shade & ~_grown(_opened(shade & shows, 7), 9)
         solid = (kinds >= _CHANGED) | (doubtful & sharp) | (shade & (thin | missing))
-        return _completed(solid | self._camouflaged(kinds, missing, step, sharp), doubtful)
+        missing &= ~_grown(kinds == _STRONG, 11)  # a strong edge upsets the texture test
+        # That test stops short of an object's edge. A small patch counts only beside a grey face.
+        faces = _opened(missing & (kinds == 0), 3) & _grown(_opened(doubtful, 3) & sharp, 13)
+        solid |= _grown(_opened(missing, 9), 11) | _grown(faces, 9)
+        return _completed(solid | self._slight_edges(kinds, step, sharp), doubtful)
 
-    def _camouflaged(self, kinds: Bytes, missing: Mask, step: Bytes, sharp: Mask) -> Mask:
-        """What is almost the floor's colour: a patch with no texture, or a run of slight edges."""
-        # Missing texture stops short of an object's edge, and a strong edge upsets the test.
-        patches = _grown(_opened(missing & ~_grown(kinds == _STRONG, 11), 9), 11)
-        # Slight edges mean nothing amid noise, or where the background itself stirs.
+    def _slight_edges(self, kinds: Bytes, step: Bytes, sharp: Mask) -> Mask:
+        """Runs of slight, sharp edges: all that shows of a thin thing of the floor's colour."""
+        # They mean nothing amid noise, or where the background itself stirs.
         usual = cv2.blur(cv2.threshold(step, 4 * _STEP, 0, cv2.THRESH_TRUNC)[1], (41, 41))
         edges = sharp & (usual <= _STEP) & (step > 3 * usual) & (step > self._tremor)
         edges &= ~_grown(_opened(kinds > 0, 5) | (kinds == _STRONG), 7)
-        return patches | (
-            cv2.boxFilter(edges.view(np.uint8), -1, (7, 7), normalize=False) >= _SPECK
-        )
+        return cv2.boxFilter(edges.view(np.uint8), -1, (7, 7), normalize=False) >= _SPECK
 
     def _texture(self, frame: Bytes, gain: Floats, light: Bytes) -> tuple[Mask, Mask]:
         """Where the floor's texture is there, and where it is not. A plain floor is neither."""
