@@ -29,11 +29,12 @@ class Constraints:
         self._robot, self._settings = robot, settings
         self._discs = np.array(robot.centres)
         self._limits = np.array((robot.max_speed, robot.max_speed, robot.max_yaw_rate))
-        # A change of yaw rate costs what it moves the body by.
-        gyration = np.mean(self._discs**2) * 2 + robot.radius**2 / 2
-        self._weights = np.array((1.0, 1.0, max(gyration, 0.01)))
+        # A change of yaw rate costs what it moves the footprint's edge by. Any cheaper, and a
+        # long robot pirouettes away from what it could have walked away from.
+        self._weights = np.array((1.0, 1.0, max(robot.reach**2, 0.01)))
         self._table = np.zeros(((barriers.ROWS_PER_DISC + _REFINEMENTS + 1) * len(self._discs), 6))
         self._found = np.zeros((barriers.MAX_PROBES, 4))
+        self._course = np.zeros(3)
         self._count = 0
         self._field: SafetyField | None = None
         self.problem: QuadraticProgram | None = None
@@ -117,7 +118,7 @@ class Constraints:
             return command
         return (min(max(vx, -speed), speed), min(max(vy, -speed), speed), min(max(wz, -turn), turn))
 
-    def nearest(self, nominal: Command) -> tuple[Command, bool]:
+    def nearest(self, nominal: Command, now: float) -> tuple[Command, bool]:
         """The command nearest ``nominal`` that meets the rows built, and whether one exists."""
         self.problem, built = None, self._count
         command, feasible = self.limited(nominal), True
@@ -125,7 +126,9 @@ class Constraints:
             if self._ahead is not None and self._settings.sidestep:
                 layers = (self._distance, self._distance_rate, self._placement)
                 rows, width = (self._table, built), self._robot.radius + self._robot.margin
-                nominal = sidestep(*layers, self._ahead, *rows, width, nominal, command)
+                nominal = sidestep(
+                    *layers, self._ahead, *rows, width, self._course, now, nominal, command
+                )
             command, feasible = self._solve(nominal, built)
         if self._ahead is None or not feasible:
             return command, feasible

@@ -147,7 +147,7 @@ class SafetyFilter:
             stamp = max(stamp, self._now - 1.0)
             self._motion.predict(pose, stamp, self._now, velocity, settings.velocity_smoothing)
             constraints.build_predictive(pose, self._motion.ahead, age, h, clearance)
-        command, feasible = constraints.nearest(nominal)
+        command, feasible = constraints.nearest(nominal, self._now)
 
         status, reason = self._outcome(pose, nominal, command, feasible, h)
         return Decision(command, status, h, clearance, reason)

@@ -6,6 +6,8 @@ of it and into the next wall. This moves the QP's target sideways, and leaves it
 
 import math
 
+import numpy as np
+
 from ..compiled import kernel, part
 from .barriers import BOUND, CLOSING
 from .decision import Command
@@ -13,8 +15,10 @@ from .grid_frame import Cells, Floats, sample, to_grid, turned
 
 _SLOWEST = 0.08  # m/s: a slower approach may be a flickering cell. Twice this has full effect.
 _PACE = 1.6  # sideways speed over the obstacle's
-# A side scores, in m/s, for less approach there; for the robot already going that way, so that a
-# choice lasts; and against each metre by which it is too narrow.
+# A side scores, in m/s, for less approach there; for being the way that the robot already goes or
+# chose, so that a choice lasts; and against each metre by which it is too narrow.
+_LOYALTY = 1.0
+_MEMORY = 0.7  # s without a sidestep, after which the next chooses afresh
 _OFFSETS = (0.25, 0.5, 0.75, 1.0)  # m
 _CRAMPED = 2.0  # 1/s
 _COMFORT = 0.15  # m beyond the robot's needs, that a passage should have on each side
@@ -30,12 +34,15 @@ def sidestep(
     table: Floats,
     count: int,
     width: float,
+    course: Floats,
+    now: float,
     nominal: Command,
     limited: Command,
 ) -> Command:
     """``nominal``, or ``limited`` moved aside by as much as it falls short of an approach row.
 
-    ``width`` is the distance from obstacles that the robot needs, in metres.
+    ``width`` is the distance from obstacles that the robot needs, in metres. ``course`` keeps the
+    world direction of the sidestep under way, and when it was last used.
     """
     urgency, worst = 0.0, 0
     for k in range(count):
@@ -54,7 +61,11 @@ def sidestep(
     left = (-table[worst, 1], table[worst, 0])
     dx, dy = turned(left[0], left[1], yaw)
     ox, oy = _within_obstacle(distance, resolution, x, y, -dy, dx)
-    preference = left[0] * ahead[3] + left[1] * ahead[4]
+    world = turned(left[0], left[1], ahead[2])
+    chosen = (
+        world[0] * course[0] + world[1] * course[1] if 0.0 <= now - course[2] < _MEMORY else 0.0
+    )
+    preference = left[0] * ahead[3] + left[1] * ahead[4] + _LOYALTY * np.sign(chosen)
     for side in (-1.0, 1.0):
         room = math.inf
         for offset in _OFFSETS:
@@ -66,6 +77,11 @@ def sidestep(
         preference -= side * _CRAMPED * len(_OFFSETS) * max(width + _COMFORT - passage, 0.0)
 
     side = 1.0 if preference >= 0.0 else -1.0
+    if side * chosen > 0.0:
+        urgency *= chosen * chosen  # once out of the way, do not go on round the obstacle
+    else:
+        course[0], course[1] = side * world[0], side * world[1]
+    course[2] = now
     already = side * (left[0] * limited[0] + left[1] * limited[1])
     more = side * urgency * max(_PACE * table[worst, CLOSING] - already, 0.0)
     return limited[0] + more * left[0], limited[1] + more * left[1], limited[2]
@@ -76,19 +92,24 @@ def _within_obstacle(
     distance: Cells, resolution: float, x: float, y: float, dx: float, dy: float
 ) -> tuple[float, float]:
     """A point just inside the obstacle that lies from (x, y) along (dx, dy)."""
+    nearing = False
     for _ in range(_STEPS):
         x, y = x + _STEP * dx, y + _STEP * dy
-        if sample(distance, resolution, x, y)[0] < _STEP:
+        metres, nx, ny = sample(distance, resolution, x, y)
+        if metres < _STEP or (nearing and nx * dx + ny * dy > 0.0):  # there, or passing by it
             break
-    return x + 3 * _STEP * dx, y + 3 * _STEP * dy
+        nearing = nx * dx + ny * dy < 0.0
+    return x - metres * nx + 3 * _STEP * dx, y - metres * ny + 3 * _STEP * dy
 
 
 @part
 def _passage(distance: Cells, resolution: float, x: float, y: float, dx: float, dy: float) -> float:
     """Half the width of the first opening from (x, y) along (dx, dy)."""
-    widest = 0.0
+    least, widest = math.inf, 0.0
     for step in range(1, _STEPS):
         metres = sample(distance, resolution, x + step * _STEP * dx, y + step * _STEP * dy)[0]
+        if metres < least and widest < least + _STEP:  # not yet past the obstacle
+            least = widest = metres
         if metres < widest - _STEP:
             break
         widest = max(widest, metres)
