@@ -161,7 +161,7 @@ class Settings:
     @classmethod
     def declarations(cls) -> Mapping[str, Declaration]:
         """Every setting of this class, by name."""
-        return _declarations(cls)
+        return _declarations(typing.cast(type, cls))
 
     @classmethod
     def pick(cls: type[S], values: Mapping[str, Any]) -> S:

@@ -33,7 +33,7 @@ def basis(degree: int) -> Floats:
                 (-1) ** k * math.comb(degree + 1, k) * Polynomial([degree - tap - k, 1]) ** degree
             )
         for order in range(degree + 1):
-            powers = weight.deriv(order).coef / math.factorial(degree)
+            powers = (weight.deriv(order) / math.factorial(degree)).coef
             table[order, tap, : len(powers)] = powers
     return table
 

@@ -80,7 +80,7 @@ class GridGeometry:
 
     def centres(self) -> NDArray[np.float64]:
         """The world position of every cell centre, with shape ``(*shape, ndim)``."""
-        return self.to_world(np.stack(np.indices(self.shape)[::-1], axis=-1))
+        return self.to_world(np.moveaxis(np.indices(self.shape)[::-1], 0, -1))
 
     def contains(self, points: ArrayLike) -> NDArray[np.bool_]:
         """Which world points lie on the grid."""

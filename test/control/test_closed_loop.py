@@ -104,3 +104,13 @@ def test_the_mujoco_go2_touches_nothing(seed):
 def test_mujoco_sees_the_collision_of_a_robot_that_does_not_give_way():
     pytest.importorskip("mujoco")
     assert trials.walking(2, ("stop or slow",))[0].collided
+
+
+@pytest.mark.parametrize("offset", [0.0, 0.15, -0.3])
+def test_a_sidestep_keeps_to_one_side(offset):
+    robot = ps.Robot.preset("g1")
+    scene = Scene((5, 4), [Obstacle.disc((4.6, 2.0 + offset), 0.25, velocity=(-0.4, 0.0))])
+    run = simulate(scene, robot, (2.5, 2.0, 0.0), lambda *_: (0.0, 0.0, 0.0), 9.0)
+    sideways = run.commands[:, 1]
+    assert not run.collided and abs(run.poses[-1, 0] - 2.5) < 0.5
+    assert min(sideways.max(), -sideways.min()) < 0.1 < np.ptp(sideways)
