@@ -12,8 +12,9 @@ endif
 
 PY := $(VENV)/bin/python
 PIP := $(PY) -m pip install --quiet --disable-pip-version-check
-# ROS installs pytest plugins of its own, which fail under a current pytest.
-PYTEST := env PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(PY) -m pytest -p pytest_timeout -q
+# ROS installs pytest plugins of its own, which fail under a current pytest. torch stalls when its
+# threads have to share cores with the nodes.
+PYTEST := env PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 OMP_NUM_THREADS=1 $(PY) -m pytest -p pytest_timeout -q
 # A command to run the tests under, such as scripts/loopback_only.sh.
 ISOLATE ?=
 
