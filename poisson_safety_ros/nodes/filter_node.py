@@ -100,12 +100,14 @@ class FilterNode(BaseNode):
             self._output = self._supervisor.step(now, steady)
         except Exception as error:
             self._output = Output(Decision.stop(Status.SOLVER_FAILED, describe(error)), STOP, STOP)
+        sending = time.monotonic()
         if self._output.command is not None:
             self._publish(self._output.command, now)
-        period = self._supervisor.filter_settings.period
-        if self._stepped_at and steady - self._stepped_at > 2.0 * period:
-            self._missed, self._late_at = self._missed + 1, steady
-        self._stepped_at = steady
+        # From before one command to after the next: no gap on the topic can be longer.
+        sent, period = time.monotonic(), self._supervisor.filter_settings.period
+        if self._stepped_at and sent - self._stepped_at > 2.0 * period:
+            self._missed, self._late_at = self._missed + 1, sent
+        self._stepped_at = sending
         status = self._output.decision.status
         if status is not before and status.stopped:  # however briefly, a stop is reported
             self._stops += 1
