@@ -11,10 +11,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import cv2
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compiled import kernel
 from ..errors import FileError
 from ..files import PathLike
 from .camera_settings import CameraSettings
@@ -50,11 +50,11 @@ class BackgroundSegmenter:
         self._last = np.zeros(reference.shape[:2], dtype=bool)
         reference = reference[region]
         smooth = _smoothed(reference)
-        self._planes = tuple(cv2.split(smooth))
+        self._planes = _planes(smooth)
         grey: Bytes = np.asarray(cv2.cvtColor(smooth, cv2.COLOR_RGB2GRAY))
         # An edge in the reference moves by a fraction of a pixel with every tremor of the mount.
         contrast = _contrast(grey, 3).astype(np.float32)
-        self._tolerance = self._settings.change_threshold + 0.4 * contrast
+        self._tolerance = (self._settings.change_threshold + 0.4 * contrast).ravel()
         self._tremor = np.minimum(70 * contrast / (grey + 10.0), 255).astype(np.uint8)  # percent
         self._grain = _grain(reference)
         self._energy = cv2.blur(self._grain * self._grain, _WINDOW)
@@ -68,9 +68,11 @@ class BackgroundSegmenter:
         return mask
 
     def _obstacles(self, frame: Bytes, gain: Floats, tint: Floats) -> Mask:
-        planes = tuple(cv2.split(_smoothed(frame)))
+        planes = _planes(_smoothed(frame))
         darkest = np.float32(1.0 - self._settings.shadow_depth)
-        kinds, light = _compare(planes, self._planes, gain, tint, self._tolerance, darkest)
+        kinds, light = np.empty((2, *gain.shape), dtype=np.uint8)
+        flat = (gain.ravel(), self._tolerance, kinds.ravel(), light.ravel())
+        _compare(planes, self._planes, tint, darkest, *flat)
         shows, missing = self._texture(frame, gain, light)
         step = _contrast(light, 3)
         sharp = (step > _STEP) & (step > _contrast(light, 9) >> 1)
@@ -98,7 +100,10 @@ class BackgroundSegmenter:
         grain = _grain(frame)
         noise = 1.48 * np.median(np.abs(grain[_LATTICE] - self._grain[_LATTICE] * gain[_LATTICE]))
         match = cv2.blur(cv2.multiply(grain, self._grain), _WINDOW)
-        return _judge_texture(match, self._energy, gain, light, np.float32(max(noise**2, 1.0)))
+        shows, missing = np.empty((2, *gain.shape), dtype=bool)
+        images = (match, self._energy, gain, light, shows, missing)
+        _judge_texture(np.float32(max(noise**2, 1.0)), *(image.ravel() for image in images))
+        return shows, missing
 
 
 def average(frames: Sequence[Bytes]) -> Bytes:
@@ -126,6 +131,10 @@ def save_reference(path: PathLike, picture: Bytes) -> None:
 
 def _smoothed(image: Bytes) -> Bytes:
     return np.asarray(cv2.GaussianBlur(image, (3, 3), 0.0))
+
+
+def _planes(image: Bytes) -> tuple[Bytes, ...]:
+    return tuple(plane.ravel() for plane in cv2.split(image))
 
 
 def _grain(image: Bytes) -> Floats:
@@ -167,23 +176,23 @@ def _completed(solid: Mask, doubtful: Mask) -> Mask:
     return closed.view(bool) | (spanned.view(bool) & doubtful)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _compare(
     frame: tuple[Bytes, ...],
     reference: tuple[Bytes, ...],
-    gain: Floats,
     tint: Floats,
-    tolerance: Floats,
     darkest: float,
-) -> tuple[Bytes, Bytes]:
-    """Each pixel's kind, and its light in percent of the expected. Images are R, G, B planes."""
+    gains: Floats,
+    tolerances: Floats,
+    kinds: Bytes,
+    light: Bytes,
+) -> None:
+    """Fill each pixel's kind, and its light in percent of the expected. Images are flat."""
     f = np.float32
-    red, green, blue = frame[0].ravel(), frame[1].ravel(), frame[2].ravel()
-    red0, green0, blue0 = reference[0].ravel(), reference[1].ravel(), reference[2].ravel()
-    gains, tolerances = gain.ravel(), tolerance.ravel()
-    kinds, light = np.empty(gain.size, np.uint8), np.empty(gain.size, np.uint8)
+    red, green, blue = frame[0], frame[1], frame[2]
+    red0, green0, blue0 = reference[0], reference[1], reference[2]
     tint_r, tint_g, tint_b = tint[0], tint[1], tint[2]
-    for i in range(gain.size):
+    for i in range(len(gains)):
         r, g, b = f(red[i]), f(green[i]), f(blue[i])
         r0 = min(f(red0[i]) * gains[i] * tint_r, f(255))
         g0 = min(f(green0[i]) * gains[i] * tint_g, f(255))
@@ -197,20 +206,22 @@ def _compare(
         strong = changed & (max(colour, abs(rise)) > f(1.5) * tolerances[i])
         kinds[i] = _STRONG if strong else (_CHANGED if changed else (_SHADE if darker else 0))
         light[i] = np.int32(min(ratio * f(100), f(255)))
-    return kinds.reshape(gain.shape), light.reshape(gain.shape)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _judge_texture(
-    match: Floats, energy: Floats, gain: Floats, light: Bytes, noise: float
-) -> tuple[Mask, Mask]:
-    """``match`` is the local product of the frame's grain with the reference's."""
+    noise: float,
+    matches: Floats,
+    energies: Floats,
+    gains: Floats,
+    lights: Bytes,
+    shows: Mask,
+    missing: Mask,
+) -> None:
+    """A match is the local product of the frame's grain with the reference's. Images are flat."""
     f = np.float32
-    shows, missing = np.empty(match.size, np.bool_), np.empty(match.size, np.bool_)
-    matches, energies, gains, lights = match.ravel(), energy.ravel(), gain.ravel(), light.ravel()
-    for i in range(match.size):
+    for i in range(len(matches)):
         expected = energies[i] * min(gains[i] * f(lights[i]) * f(0.01), f(1))
         textured = expected > noise
         shows[i] = textured & (matches[i] > f(0.65) * expected)
         missing[i] = textured & (matches[i] < f(0.25) * expected)
-    return shows.reshape(match.shape), missing.reshape(match.shape)

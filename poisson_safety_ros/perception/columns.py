@@ -6,10 +6,10 @@ is in that column covers some of the column's pixels, wherever it touches the fl
 """
 
 import cv2
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compiled import inlined, kernel
 from ..maps.geometry import GridGeometry
 from .camera import Camera
 
@@ -64,7 +64,9 @@ class Columns:
     def touching(self, mask: Mask) -> Mask:
         """The cells whose column holds any pixel of ``mask``."""
         sums = cv2.integral(mask.view(np.uint8), sdepth=cv2.CV_32S)
-        return _touching(sums, self._hulls, self._boxes).reshape(self.in_view.shape)
+        touched = np.zeros(self.in_view.shape, dtype=bool)
+        _touching(sums, self._hulls, self._boxes, touched.ravel())
+        return touched
 
 
 def _cell_bounds(
@@ -76,19 +78,19 @@ def _cell_bounds(
     return four.min(axis=0), four.max(axis=0)
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@inlined
 def _holds(sums: NDArray[np.int32], x0: int, y0: int, x1: int, y1: int) -> bool:
     return sums[y1, x1] - sums[y0, x1] != sums[y1, x0] - sums[y0, x0]
 
 
-@numba.njit(cache=True, nogil=True)
-def _touching(sums: NDArray[np.int32], hulls: NDArray[np.int16], boxes: NDArray[np.int16]) -> Mask:
+@kernel
+def _touching(
+    sums: NDArray[np.int32], hulls: NDArray[np.int16], boxes: NDArray[np.int16], touched: Mask
+) -> None:
     """``sums`` is the mask's integral image; a rectangle is x0, y0, x1, y1, its ends exclusive."""
-    touched = np.zeros(len(hulls), dtype=np.bool_)
     for i in range(len(hulls)):
         if _holds(sums, hulls[i, 0], hulls[i, 1], hulls[i, 2], hulls[i, 3]):
             for k in range(boxes.shape[1]):
                 if _holds(sums, boxes[i, k, 0], boxes[i, k, 1], boxes[i, k, 2], boxes[i, k, 3]):
                     touched[i] = True
                     break
-    return touched

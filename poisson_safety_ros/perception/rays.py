@@ -6,9 +6,10 @@ r to r + 1. Anything may lie outside the grid, but the time taken grows with its
 
 import math
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from ..compiled import kernel
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -17,17 +18,65 @@ TOP_LAYER = 62
 """The highest layer that :func:`trace` records."""
 
 
-@numba.njit(cache=True, nogil=True)
 def trace(starts: Floats, ends: Floats, side: int) -> NDArray[np.uint64]:
     """For each cell, one bit for every layer in which a segment touches it.
 
-    Rows are (column, row, layer). Anything below layer 0 counts as layer 0.
+    Rows are (column, row, layer), or (column, row) in layer 0. Anything below counts as layer 0.
     """
     bits = np.zeros((side, side), dtype=np.uint64)
+    _trace(starts, ends, bits)
+    return bits
+
+
+def touched(starts: Floats, ends: Floats, side: int) -> Mask:
+    """The cells that any of the plane segments passes through."""
+    return trace(starts, ends, side).astype(bool)
+
+
+def behind(eye: Floats, points: Floats, depth: float, side: int) -> Mask:
+    """The cells that rays from ``eye`` cross in the ``depth`` after each point."""
+    ends = np.empty(points.shape)
+    _extend(eye, points, depth, ends)
+    return touched(points, ends, side)
+
+
+def wedges(eye: Floats, beams: Floats, blind: Floats, max_gap: float, side: int) -> Mask:
+    """The cells that lie wholly in the space that a fan of beams shows to be empty.
+
+    ``beams`` are vectors from ``eye``, sorted anticlockwise; each says nothing of its first
+    ``blind`` cells. Two neighbours vouch for the wedge between them until they are ``max_gap``
+    apart. A corner can reach into a wedge by about its width without being hit, so the wedge also
+    ends that much short of the shorter beam.
+    """
+    far, near = np.empty((2, 2 * len(beams) + 1, 2))
+    _outline_wedges(eye, beams, blind, max_gap, side, far, near)
+    seen = interior(far, side) & ~touched(far[:-1], far[1:], side)
+    if blind.any():
+        seen &= ~(interior(near, side) | touched(near[:-1], near[1:], side))
+    return seen
+
+
+def discs(centres: Floats, radius: float, side: int) -> Mask:
+    """The cells that lie wholly inside one of the discs."""
+    mask = np.zeros((side, side), dtype=bool)
+    _fill_discs(centres, radius - math.sqrt(0.5), mask)
+    return mask
+
+
+def interior(polygon: Floats, side: int) -> Mask:
+    """The cells whose centre is inside a closed polygon, by the even-odd rule."""
+    inside = np.zeros((side, side), dtype=bool)
+    _fill_polygon(polygon, inside)
+    return inside
+
+
+@kernel
+def _trace(starts: Floats, ends: Floats, bits: NDArray[np.uint64]) -> None:
+    side, layered = len(bits), starts.shape[1] > 2
     one = np.uint64(1)
     for i in range(len(starts)):
-        x, y, z = starts[i, 0], starts[i, 1], starts[i, 2]
-        dx, dy, dz = ends[i, 0] - x, ends[i, 1] - y, ends[i, 2] - z
+        x, y, z = starts[i, 0], starts[i, 1], starts[i, 2] if layered else 0.0
+        dx, dy, dz = ends[i, 0] - x, ends[i, 1] - y, ends[i, 2] - z if layered else 0.0
         column, row = math.floor(x), math.floor(y)
         # The fractions of the segment at which it next crosses a column and a row boundary.
         next_x = (column + (dx > 0.0) - x) / dx if dx != 0.0 else np.inf
@@ -53,41 +102,22 @@ def trace(starts: Floats, ends: Floats, side: int) -> NDArray[np.uint64]:
             else:
                 row += 1 if dy > 0.0 else -1
                 next_y += across_y
-    return bits
 
 
-@numba.njit(cache=True, nogil=True)
-def touched(starts: Floats, ends: Floats, side: int) -> Mask:
-    """The cells that any of the plane segments passes through."""
-    segments = np.zeros((2, len(starts), 3))
-    for i in range(len(starts)):
-        for axis in range(2):
-            segments[0, i, axis], segments[1, i, axis] = starts[i, axis], ends[i, axis]
-    return trace(segments[0], segments[1], side) != 0
-
-
-@numba.njit(cache=True, nogil=True)
-def behind(eye: Floats, points: Floats, depth: float, side: int) -> Mask:
-    """The cells that rays from ``eye`` cross in the ``depth`` after each point."""
-    ends = np.empty_like(points)
+@kernel
+def _extend(eye: Floats, points: Floats, depth: float, ends: Floats) -> None:
     for i in range(len(points)):
         stretch = depth / max(math.hypot(points[i, 0] - eye[0], points[i, 1] - eye[1]), 1e-9)
         for axis in range(2):
             ends[i, axis] = points[i, axis] + stretch * (points[i, axis] - eye[axis])
-    return touched(points, ends, side)
 
 
-@numba.njit(cache=True, nogil=True)
-def wedges(eye: Floats, beams: Floats, blind: Floats, max_gap: float, side: int) -> Mask:
-    """The cells that lie wholly in the space that a fan of beams shows to be empty.
-
-    ``beams`` are vectors from ``eye``, sorted anticlockwise; each says nothing of its first
-    ``blind`` cells. Two neighbours vouch for the wedge between them until they are ``max_gap``
-    apart. A corner can reach into a wedge by about its width without being hit, so the wedge also
-    ends that much short of the shorter beam.
-    """
+@kernel
+def _outline_wedges(
+    eye: Floats, beams: Floats, blind: Floats, max_gap: float, side: int, far: Floats, near: Floats
+) -> None:
+    """Fill two closed polygons, with two corners for each wedge: its outer and its inner end."""
     count = len(beams)
-    far, near = np.empty((2 * count + 1, 2)), np.empty((2 * count + 1, 2))
     for i in range(count):
         j = (i + 1) % count
         ax, ay, bx, by = beams[i, 0], beams[i, 1], beams[j, 0], beams[j, 1]
@@ -102,29 +132,21 @@ def wedges(eye: Floats, beams: Floats, blind: Floats, max_gap: float, side: int)
                 near[2 * i + corner, axis] = eye[axis] + inner * along
     for axis in range(2):
         far[-1, axis], near[-1, axis] = far[0, axis], near[0, axis]
-    seen = interior(far, side) & ~touched(far[:-1], far[1:], side)
-    if blind.any():
-        seen &= ~(interior(near, side) | touched(near[:-1], near[1:], side))
-    return seen
 
 
-@numba.njit(cache=True, nogil=True)
-def discs(centres: Floats, radius: float, side: int) -> Mask:
-    """The cells that lie wholly inside one of the discs."""
-    mask = np.zeros((side, side), dtype=np.bool_)
-    reach = radius - math.sqrt(0.5)
+@kernel
+def _fill_discs(centres: Floats, reach: float, mask: Mask) -> None:
+    side = len(mask)
     for i in range(len(centres) if reach > 0.0 else 0):
         x, y = centres[i, 0], centres[i, 1]
         for row in range(max(int(y - reach), 0), min(int(y + reach) + 1, side)):
             for column in range(max(int(x - reach), 0), min(int(x + reach) + 1, side)):
                 mask[row, column] |= (column + 0.5 - x) ** 2 + (row + 0.5 - y) ** 2 <= reach**2
-    return mask
 
 
-@numba.njit(cache=True, nogil=True)
-def interior(polygon: Floats, side: int) -> Mask:
-    """The cells whose centre is inside a closed polygon, by the even-odd rule."""
-    inside = np.zeros((side, side), dtype=np.bool_)
+@kernel
+def _fill_polygon(polygon: Floats, inside: Mask) -> None:
+    side = len(inside)
     for i in range(len(polygon)):
         x0, y0, x1, y1 = polygon[i - 1, 0], polygon[i - 1, 1], polygon[i, 0], polygon[i, 1]
         first, last = math.ceil(min(y0, y1) - 0.5), math.ceil(max(y0, y1) - 0.5)
@@ -133,6 +155,7 @@ def interior(polygon: Floats, side: int) -> Mask:
             if column < side:
                 inside[row, column] = not inside[row, column]
     for row in range(side):
-        for column in range(1, side):
-            inside[row, column] ^= inside[row, column - 1]
-    return inside
+        odd = False
+        for column in range(side):
+            odd ^= inside[row, column]
+            inside[row, column] = odd
