@@ -36,9 +36,9 @@ class PipelineSettings(Settings):
         high=1000.0,
     )
     occupied_cost: int = setting(
-        100,
-        "Least value in a grid that is an obstacle. A grid with no 99 holds probabilities, not a "
-        "costmap's inflation, and is occupied from 65 in any case.",
+        65,
+        "Least value in a grid that is an obstacle. 100 suits a Nav2 costmap, whose lower costs "
+        "are inflation. In a grid of only -1, 0, 99 and 100, 99 is always the buffer.",
         low=1,
         high=100,
     )

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..field.pipeline import PipelineSettings
 from ..maps.geometry import GridGeometry
 from ..maps.occupancy import OccupancyMap
 from .header import Factory, write_header
@@ -15,15 +16,13 @@ from .poses import write_placement
 GRID_TYPE = "nav_msgs/msg/OccupancyGrid"
 
 OBSTACLE, BUFFER, UNKNOWN = 100, 99, -1  # Nav2's costs
-_LIKELY = 65  # map_server's usual occupied_thresh
 
 
-def read_grid(message: Any, occupied_cost: int = OBSTACLE) -> OccupancyMap:
-    """The map in a grid of Nav2's costs: 100 obstacle, 99 buffer, -1 unknown.
+def read_grid(message: Any, occupied_cost: int = PipelineSettings.occupied_cost) -> OccupancyMap:
+    """The map in a grid: -1 is unknown, and ``occupied_cost`` or more is an obstacle.
 
-    Lower costs are a costmap's inflation, and free. But an inflated costmap always has a 99, so a
-    grid without one holds probabilities, and is occupied from 65. A cost of ``occupied_cost`` or
-    more is an obstacle in any grid, as is a value outside -1 to 100.
+    So is a value outside -1 to 100. 99 is Nav2's buffer if ``occupied_cost`` is 100, or if the
+    grid cannot be one of probabilities: it has obstacles at 100, and nothing from 1 to 98.
     """
     info = message.info
     corner = info.origin.position
@@ -37,8 +36,9 @@ def read_grid(message: Any, occupied_cost: int = OBSTACLE) -> OccupancyMap:
         )
     costs = np.asarray(message.data).astype(np.int8, copy=False).reshape(geometry.shape)
     buffer = costs == BUFFER
-    threshold = occupied_cost if buffer.any() else min(occupied_cost, _LIKELY)
-    occupied = (costs >= threshold) | (costs < UNKNOWN)
+    occupied = (costs >= occupied_cost) | (costs < UNKNOWN)
+    if buffer.any() and (costs == OBSTACLE).any() and not ((costs > 0) & (costs < BUFFER)).any():
+        occupied &= ~buffer
     return OccupancyMap(occupied, resolution, origin, costs == UNKNOWN, buffer)
 
 

@@ -31,13 +31,23 @@ def test_a_grid_survives_the_message():
     ("costs", "threshold", "occupied"),
     [
         ((0, 70, 98, 99, 100), 100, [0, 0, 0, 0, 1]),  # a costmap's inflation
-        ((0, 64, 65, 90, -1), 100, [0, 0, 1, 1, 0]),  # probabilities
         ((0, 49, 50, 99, 100), 50, [0, 0, 1, 1, 1]),
         ((-2, -128, 127), 100, [1, 1, 1]),
     ],
 )
 def test_which_costs_are_obstacles(costs, threshold, occupied):
     assert read_grid(row(*costs), threshold).occupied[0].tolist() == occupied
+
+
+@pytest.mark.parametrize("others", [(), (99,), (100,), (99, 100)])
+def test_probabilities_are_occupied_from_65_whatever_else_the_grid_holds(others):
+    grid = read_grid(row(0, 64, 65, 90, -1, *others))
+    assert grid.occupied[0].tolist() == [0, 0, 1, 1, 0] + [1] * len(others)
+
+
+def test_99_is_a_buffer_only_where_there_is_something_to_buffer():
+    assert read_grid(row(0, 99, 100, -1)).buffer[0].tolist() == [0, 1, 0, 0]
+    assert read_grid(row(0, 99, 0, -1)).occupied[0].tolist() == [0, 1, 0, 0]
 
 
 def test_a_blank_orientation_is_no_turn():
