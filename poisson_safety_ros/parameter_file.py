@@ -5,13 +5,18 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from .errors import FileError, SettingError
-from .files import read_yaml
+from .files import read_text, read_yaml
 from .settings import describe_unknown
 
 _KEY = "ros__parameters"
 _MAX_DEPTH = 16
 _WILDCARDS = {"**": r"(/\w+)*", "*": r"/\w+"}
+_OCTAL = re.compile(r"[-+]?0[0-9]+")
+_ITEM = r"[-+]?[0-9]+(,[0-9]+)?"
+_DECIMAL_COMMAS = re.compile(rf"(?=.*\d,\d)\[\s*{_ITEM}(\s*[,;]\s+{_ITEM})+\s*\]", re.DOTALL)
 
 
 def is_ros_parameter(name: str) -> bool:
@@ -40,7 +45,42 @@ def read_parameters(
     for name in found:
         if known is not None and name not in known:
             raise SettingError(f"{path}: {describe_unknown(name, known)}")
+    refuse_ambiguous(path, found)
     return found
+
+
+def refuse_ambiguous(path: str | Path, names: Collection[str]) -> None:
+    """Refuse what ROS would read without complaint, though perhaps not as it was meant.
+
+    Only ``names`` are looked at, since the file may also configure other packages' nodes.
+    """
+    text = read_text(path)
+    try:
+        waiting, visited = [yaml.compose(text, yaml.SafeLoader)], set()
+    except (yaml.YAMLError, RecursionError):
+        return  # ROS's parser, or read_yaml, has the last word on syntax
+    while waiting:
+        if not isinstance(section := waiting.pop(), yaml.MappingNode) or section in visited:
+            continue
+        visited.add(section)
+        given = set()
+        for key, value in section.value:
+            waiting.append(value)
+            if not (isinstance(key, yaml.ScalarNode) and key.value in names):
+                continue
+            written = text[value.start_mark.index : value.end_mark.index]
+            if doubt := "is given twice; keep one" if key.value in given else _doubt(written):
+                raise FileError(f"{path}, line {key.start_mark.line + 1}: {key.value} {doubt}")
+            given.add(key.value)
+
+
+def _doubt(written: str) -> str:
+    if _OCTAL.fullmatch(written):
+        return f"is {written}, which ROS reads as octal; drop the leading zero, or quote it"
+    if _DECIMAL_COMMAS.fullmatch(written):
+        shown = " ".join(written.split())
+        return f"is {shown}, where a comma may be decimal; write every number with a decimal point"
+    return ""
 
 
 _Section = tuple[tuple[str, ...], dict[str, Any]]

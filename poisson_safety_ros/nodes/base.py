@@ -5,6 +5,8 @@ A node subclasses :class:`BaseNode`, wires itself in ``__init__``, and overrides
 """
 
 import gc
+import itertools
+import os
 import re
 import signal
 import sys
@@ -16,13 +18,15 @@ import rclpy
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
+from rclpy.exceptions import ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from ..errors import PoissonSafetyError, SettingError
+from ..files import read_yaml
 from ..messages.header import write_header
-from ..parameter_file import is_ros_parameter
+from ..parameter_file import is_ros_parameter, refuse_ambiguous
 from ..robot import Robot
 from ..settings import Settings, describe_unknown
 from .descriptors import descriptor, ros_value
@@ -47,10 +51,15 @@ class BaseNode(Node):
     """
 
     def __init__(self, name: str, classes: Iterable[type[Settings]], preset: str = "go2") -> None:
-        super().__init__(name)
+        try:
+            super().__init__(name)
+        except ParameterException as error:  # one of ROS's own, such as use_sim_time: 1
+            raise SettingError(f"{error.args[0]}; write true or false, without quotes") from None
         # rclpy has no public view of the overrides that were given but never declared.
         given = {key: parameter.value for key, parameter in self._parameter_overrides.items()}
         self.settings = Parameters(classes, given, preset)
+        for path in _parameter_files():
+            refuse_ambiguous(path, self.settings.declared)
         for key, declared in self.settings.declared.items():
             value = ros_value(self.settings.values[key])
             self.declare_parameter(key, value, descriptor(declared), ignore_override=True)
@@ -173,7 +182,7 @@ class BaseNode(Node):
         return SetParametersResult(successful=True)
 
 
-def run(build: Callable[[], BaseNode], arguments: Sequence[str] | None = None) -> int:
+def run(build: Callable[[], BaseNode]) -> int:
     """Run a node until SIGINT, SIGTERM or SIGHUP, and return the exit status."""
     signals: list[int] = []
     warming_up = False
@@ -188,7 +197,7 @@ def run(build: Callable[[], BaseNode], arguments: Sequence[str] | None = None) -
         signal.signal(number, on_signal)
     node = None
     try:
-        _initialise(arguments)
+        _initialise()
         node = build()
         if type(node).warm_up is not BaseNode.warm_up:
             node.get_logger().info("warming up; a first run compiles its kernels")
@@ -216,14 +225,24 @@ def run(build: Callable[[], BaseNode], arguments: Sequence[str] | None = None) -
     return 0
 
 
-def _initialise(arguments: Sequence[str] | None) -> None:
-    words = None if arguments is None else list(arguments)
+def _initialise() -> None:
     try:
-        rclpy.init(args=words, signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         cause = re.sub(r", at \S+:\d+", "", " ".join(str(error).split()))
         remedy = "; write every number in a list with a decimal point" * ("same type" in cause)
+        if "parsing a event" in cause:  # all that ROS says of bad syntax or a foreign encoding
+            remedy = "; save the file as UTF-8"
+            for path in _parameter_files():
+                if path in cause:
+                    read_yaml(path)
         raise SettingError(cause + remedy) from None
+
+
+def _parameter_files() -> list[str]:
+    """Those on the command line that can be read a second time, which a pipe cannot."""
+    pairs = itertools.pairwise(sys.argv)
+    return [path for flag, path in pairs if flag == "--params-file" and os.path.isfile(path)]
 
 
 def _misspelt(settings: Parameters) -> list[str]:

@@ -1,0 +1,39 @@
+"""What users have written against the first release must work with every later one.
+
+The fixtures only ever grow: add a new version beside them, and never edit these.
+"""
+
+import importlib.metadata
+from pathlib import Path
+
+import pytest
+import yaml
+
+from poisson_safety_ros.nodes.catalogue import EXECUTABLES
+from poisson_safety_ros.nodes.parameters import Parameters
+from poisson_safety_ros.parameter_file import read_parameters
+
+ROOT = Path(__file__).parents[2]
+PARAMETERS = ROOT / "test" / "fixtures" / "parameters_v1.yaml"
+INTERFACE = yaml.safe_load(PARAMETERS.with_name("interface_v1.yaml").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("name", INTERFACE)
+def test_every_parameter_is_still_accepted_with_its_value(name):
+    given = read_parameters(PARAMETERS, name, EXECUTABLES[name].parameters)
+    values = Parameters(EXECUTABLES[name].settings, given).values
+    assert given
+    for key, value in given.items():
+        assert values[key] == (tuple(value) if isinstance(value, list) else value), key
+
+
+@pytest.mark.parametrize("name", INTERFACE)
+def test_every_executable_is_still_installed(name):
+    assert name in importlib.metadata.distribution("poisson_safety_ros").entry_points.names
+
+
+@pytest.mark.parametrize("name", INTERFACE)
+def test_every_topic_and_service_keeps_its_name_and_type(name):
+    for role, endpoints in INTERFACE[name].items():
+        now = {each.name: each.type for each in getattr(EXECUTABLES[name], role)}
+        assert endpoints.items() <= now.items()
