@@ -1,6 +1,7 @@
 """Writes a rosbag2 in MCAP, with type definitions, so that any tool can read it."""
 
 import functools
+from collections.abc import Callable
 from pathlib import Path
 from types import TracebackType
 from typing import Any
@@ -45,12 +46,13 @@ def standard_types() -> Typestore:
 
 def make(name: str, /, **fields: Any) -> Any:
     """Build a rosbags message the way rclpy would: fields that are left out are zero or empty."""
-    for field, kind in _number_arrays(name):
+    build, arrays = _builder(name)
+    for field, kind in arrays:
         if field in fields:
             given = fields[field]
             raw = isinstance(given, (bytes, bytearray, memoryview))
             fields[field] = np.frombuffer(given, kind) if raw else np.asarray(given, kind)
-    return standard_types().types[name](**{**_defaults(name), **fields})
+    return build(**fields)
 
 
 class BagWriter:
@@ -105,9 +107,12 @@ class BagWriter:
 
 
 @functools.cache
-def _defaults(name: str) -> dict[str, Any]:
-    fields = {field: _zero(shape) for field, shape in standard_types().fielddefs[name][1]}
-    return {**fields, "w": 1.0} if name == "geometry_msgs/msg/Quaternion" else fields
+def _builder(name: str) -> tuple[Callable[..., Any], list[tuple[str, str]]]:
+    """A type's constructor with defaults, and its arrays of numbers."""
+    defaults = {field: _zero(shape) for field, shape in standard_types().fielddefs[name][1]}
+    if name == "geometry_msgs/msg/Quaternion":
+        defaults["w"] = 1.0
+    return functools.partial(standard_types().types[name], **defaults), _number_arrays(name)
 
 
 def _zero(shape: Any) -> Any:
@@ -122,7 +127,6 @@ def _zero(shape: Any) -> Any:
     return [_zero(item) for _ in range(length)]
 
 
-@functools.cache
 def _number_arrays(name: str) -> list[tuple[str, str]]:
     return [
         (field, _number_type(detail[0][1][0]))

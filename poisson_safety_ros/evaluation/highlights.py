@@ -97,9 +97,9 @@ class Highlights:
             free = (codes >= _BUFFER).view(np.uint8)
             seen += cv2.warpAffine(free, affine, (columns, rows), flags=cv2.INTER_NEAREST)
             # Obstacles are placed one by one, so that a thin wall survives a coarser overview.
-            cells = np.argwhere(codes == _OBSTACLE)[:, ::-1] @ affine[:, :2].T + start
-            column, row = np.rint(cells).astype(int).clip(0, (columns - 1, rows - 1)).T
-            hits[row, column] += 1
+            cells = np.divmod(np.flatnonzero(codes == _OBSTACLE), codes.shape[1])[::-1]
+            column, row = np.rint(affine[:, :2] @ cells + start[:, None]).astype(int)
+            hits.ravel()[np.ravel_multi_index((row, column), hits.shape, mode="clip")] += 1
         darkness = np.ceil(_LEVELS * np.sqrt(hits / np.maximum(hits + seen, min(len(pictures), 6))))
         codes = np.where(hits + seen > 0, _FIRST_LEVEL + darkness, _CLEAR)
         return Picture(_encode(codes, ("#ffffff", "#7d848c")), geometry)
@@ -107,15 +107,15 @@ class Highlights:
     def _moment(self, step: Step, field: SafetyField | None, grid: OccupancyMap | None) -> Moment:
         if field is None:
             return Moment(step, None, 0.0)
-        peak = max(float(field.h.max()), 1e-12)
+        peak = max(field.peak, 1e-12)
         if self._whole and self._whole[0] is field:
             return Moment(step, self._whole[1], peak)
         cut, geometry = _around(field.geometry, step.pose[:2] if step.pose else None)
         h = field.h[cut]
-        codes = np.where(h < 0.0, _BUFFER, _FIRST_LEVEL + np.rint(h * (_LEVELS / peak)))
+        codes = np.rint(np.maximum(h, 0.0) * (_LEVELS / peak)).astype(np.uint8) + _FIRST_LEVEL
+        codes[h < 0.0] = _BUFFER
         if grid is not None:
-            first = np.rint(grid.geometry.to_cells(geometry.to_world((0, 0)))).astype(int)[::-1]
-            part = tuple(slice(a, a + n) for a, n in zip(first, h.shape, strict=True))
+            part = _part_of(grid.geometry, geometry)
             if grid.occupied[part].shape == h.shape:  # else this grid's solve failed
                 codes[grid.unknown[part] & (h < 0.0)] = _UNKNOWN
                 codes[grid.occupied[part]] = _OBSTACLE
@@ -139,6 +139,8 @@ def _danger(step: Step) -> float:
 def _around(
     geometry: GridGeometry, position: tuple[float, ...] | None
 ) -> tuple[tuple[slice, ...], GridGeometry]:
+    if max(geometry.shape) <= _MAX_CELLS:
+        return np.s_[:, :], geometry
     extent = np.array(geometry.shape[::-1])
     side = np.minimum(extent, _MAX_CELLS)
     middle = extent / 2 if position is None else geometry.to_cells(position)
@@ -146,6 +148,13 @@ def _around(
     cut = tuple(slice(a, a + n) for a, n in zip(first, side, strict=True))[::-1]
     origin = (*geometry.to_world(first - 0.5), geometry.origin[-1])
     return cut, GridGeometry(tuple(side[::-1]), geometry.resolution, origin)
+
+
+def _part_of(whole: GridGeometry, window: GridGeometry) -> tuple[slice, ...]:
+    if whole == window:
+        return np.s_[:, :]
+    first = np.rint(whole.to_cells(window.to_world((0, 0)))).astype(int)[::-1]
+    return tuple(slice(a, a + n) for a, n in zip(first, window.shape, strict=True))
 
 
 @functools.cache

@@ -4,13 +4,13 @@ There is no safety logic here: this only decides what arrives when. Computing ta
 bag's clock, so the result does not depend on the computer.
 """
 
-import contextlib
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from ..control.decision import Command
-from ..control.pose_monitor import PoseSettings, body_pose
+from ..control.decision import Command, Pose
+from ..control.pose_monitor import PoseReading, PoseSettings, body_pose
 from ..control.supervisor import Supervisor
 from ..errors import InputError, SolverError
 from ..field.pipeline import FieldPipeline
@@ -29,7 +29,22 @@ from .topics import Source
 
 _TIMER = 0.8  # of the period, as in filter_node
 _LONGEST_IDLE = 15.0  # s; every timeout has run out by then, so a longer silence is skipped
-_Handler = Callable[[Record, InputTally], Step | None]
+_RUN_RECORDS, _RUN_SIZE = 128, 500_000  # how far perception runs ahead; a size is bytes or cells
+
+
+@dataclass
+class _Arrival:
+    """A record, with what was made of it before its time came, up to the first ``error``."""
+
+    record: Record
+    message: Any = None
+    reading: PoseReading | None = None
+    pose: Pose | None = None
+    grid: OccupancyMap | None = None
+    error: InputError | None = None
+
+
+_Handler = Callable[[_Arrival, InputTally], Step | None]
 
 
 class Playback:
@@ -59,6 +74,7 @@ class Playback:
             self._sensing = CameraSensing(values["perception_node"])
         self._time = self._stepped = bag.start
         self._simulated = 0.0
+        self._pose_topics = plan.poses.topics(with_tf=isinstance(self._sensing, RangeSensing))
 
     def steps(self) -> Iterator[Step]:
         """Play the bag. The attributes describe the moment of the step last yielded."""
@@ -68,7 +84,8 @@ class Playback:
         self._warm_up()
         # With a recorded output the steps fall where the live ones did, and the timer fills in.
         period = self.supervisor.filter_settings.period * (2.0 if plan.recorded else _TIMER)
-        for record in self._bag.records(routes):
+        for arrival in self._arrivals(routes):
+            record = arrival.record
             silent_until = min(record.time, self._time + _LONGEST_IDLE)
             while self._stepped + period < silent_until:
                 self._time = self._stepped + period
@@ -78,7 +95,7 @@ class Playback:
             self._time = max(self._time, record.time)
             handle, tally = routes[record.topic]
             try:
-                if step := handle(record, tally):
+                if step := handle(arrival, tally):
                     yield step
             except (InputError, SolverError) as error:
                 tally.reject(str(error))
@@ -93,8 +110,7 @@ class Playback:
         plan = self._plan
         on_obstacles = self._on_field if plan.source is Source.FIELD else self._on_obstacles
         routes: dict[str, tuple[_Handler, InputTally]] = {
-            name: (self._on_pose, InputTally(name))
-            for name in plan.poses.topics(with_tf=isinstance(self._sensing, RangeSensing))
+            name: (self._on_pose, InputTally(name)) for name in self._pose_topics
         }
         for part, topic, handle in (
             ("obstacles", plan.obstacles, on_obstacles),
@@ -108,6 +124,42 @@ class Playback:
                 self.inputs[part] = InputTally(topic.name)
                 routes[topic.name] = (handle, self.inputs[part])
         return routes
+
+    def _arrivals(self, topics: Collection[str]) -> Iterator[_Arrival]:
+        """Perception needs no clock and no filter, and is faster in runs than between solves."""
+        run: list[_Arrival] = []
+        size = 0
+        for record in self._bag.records(topics):
+            run.append(arrival := _Arrival(record))
+            try:
+                self._perceive(arrival)
+            except InputError as error:
+                arrival.error = error
+            size += len(record.data) + (arrival.grid.occupied.size if arrival.grid else 0)
+            if len(run) >= _RUN_RECORDS or size >= _RUN_SIZE:
+                yield from run
+                run, size = [], 0
+        yield from run
+
+    def _perceive(self, arrival: _Arrival) -> None:
+        plan, sensing, record = self._plan, self._sensing, arrival.record
+        if record.topic in self._pose_topics:
+            arrival.reading = reading = plan.poses.read(record)
+            if reading:
+                arrival.pose = pose = body_pose(reading, self._pose_settings)
+                if sensing:
+                    tilt = body_tilt(reading, self._pose_settings)
+                    sensing.add_pose((*pose, *tilt), reading.stamp)
+            return
+        arrival.message = message = record.decode()
+        if plan.camera_info and record.topic == plan.camera_info.name:
+            assert isinstance(sensing, CameraSensing)
+            sensing.add_camera_info(message)
+        elif plan.obstacles and record.topic == plan.obstacles.name:
+            if sensing:
+                arrival.grid = sensing.update(message)
+            elif plan.source is not Source.FIELD:
+                arrival.grid = read_grid(message, self._pipeline.settings.occupied_cost)
 
     def _warm_up(self) -> None:
         """Load the kernels, so that they do not count as a solve; then solve a map from a file."""
@@ -123,30 +175,24 @@ class Playback:
         pose, elapsed = self.supervisor.poses.pose, self._time - self._bag.start
         return Step(elapsed, now, pose, output.nominal, output.decision, recorded)
 
-    def _on_pose(self, record: Record, tally: InputTally) -> None:
-        with _told(self.supervisor.reject_pose, record.topic == self._plan.poses.topic.name):
-            reading = self._plan.poses.read(record)
-        if reading is None:
-            return
-        now = self._now
-        tally.arrived(self._time)
-        tally.aged(now - reading.stamp)
-        self.supervisor.on_pose(reading, now)
-        pose = body_pose(reading, self._pose_settings)
-        if self._sensing:
-            tilt = body_tilt(reading, self._pose_settings)
-            self._sensing.add_pose((*pose, *tilt), reading.stamp)
-        if self._pipeline.settings.solve_window:
+    def _on_pose(self, arrival: _Arrival, tally: InputTally) -> None:
+        reading, pose, now = arrival.reading, arrival.pose, self._now
+        if reading:
+            tally.arrived(self._time)
+            tally.aged(now - reading.stamp)
+            self.supervisor.on_pose(reading, now)
+        elif arrival.error and arrival.record.topic == self._plan.poses.topic.name:
+            self.supervisor.reject_pose(str(arrival.error))
+        if arrival.error:
+            raise arrival.error
+        if reading and pose and self._pipeline.settings.solve_window:
             self._solve(lambda: self._pipeline.on_pose(pose, reading.frame, now))
 
-    def _on_obstacles(self, record: Record, tally: InputTally) -> None:
-        message = self._receive(record, tally)
-        if self._sensing:
-            grid, frame = self._sensing.update(message), self._plan.poses.frame
-        else:
-            grid = read_grid(message, self._pipeline.settings.occupied_cost)
-            frame = frame_of(message)
-        self._on_grid(grid, stamp_of(message), frame)
+    def _on_obstacles(self, arrival: _Arrival, tally: InputTally) -> None:
+        message = self._receive(arrival, tally)
+        assert arrival.grid is not None
+        frame = self._plan.poses.frame if self._sensing else frame_of(message)
+        self._on_grid(arrival.grid, stamp_of(message), frame)
 
     def _on_grid(self, grid: OccupancyMap, stamp: float, frame: str) -> None:
         self.grid = grid
@@ -158,49 +204,42 @@ class Playback:
             self.solve_times.add(time.perf_counter() - started)
             self.supervisor.on_field(field, self._pipeline.frame, self._now)
 
-    def _on_field(self, record: Record, tally: InputTally) -> None:
-        with _told(self.supervisor.reject_field):
-            message = self._receive(record, tally)
+    def _on_field(self, arrival: _Arrival, tally: InputTally) -> None:
+        try:
+            message = self._receive(arrival, tally)
             field = read_field(message, self._pipeline.synthesizer.settings.spline_degree)
+        except InputError as error:
+            self.supervisor.reject_field(str(error))
+            raise
         self.supervisor.on_field(field, frame_of(message), self._now)
 
-    def _on_nominal(self, record: Record, tally: InputTally) -> Step | None:
+    def _on_nominal(self, arrival: _Arrival, tally: InputTally) -> Step | None:
         try:
-            message = self._receive(record, tally)
+            message = self._receive(arrival, tally)
             self.supervisor.on_nominal(read_command(message), self._now, command_stamp(message))
         except InputError as error:
             self.supervisor.reject_nominal(str(error))
             tally.reject(str(error))
         return None if self._plan.recorded else self._step()
 
-    def _on_recorded(self, record: Record, tally: InputTally) -> Step:
-        command = read_command(self._receive(record, tally))
+    def _on_recorded(self, arrival: _Arrival, tally: InputTally) -> Step:
+        command = read_command(self._receive(arrival, tally))
         step = self._step(command)
         self.supervisor.record(command, step.now)
         return step
 
-    def _on_camera_info(self, record: Record, tally: InputTally) -> None:
-        assert isinstance(self._sensing, CameraSensing)
-        self._sensing.add_camera_info(self._receive(record, tally))
+    def _on_camera_info(self, arrival: _Arrival, tally: InputTally) -> None:
+        self._receive(arrival, tally)
 
-    def _on_clock(self, record: Record, tally: InputTally) -> None:
-        clock = self._receive(record, tally).clock
+    def _on_clock(self, arrival: _Arrival, tally: InputTally) -> None:
+        clock = self._receive(arrival, tally).clock
         self._simulated = clock.sec + 1e-9 * clock.nanosec
 
-    def _receive(self, record: Record, tally: InputTally) -> Any:
+    def _receive(self, arrival: _Arrival, tally: InputTally) -> Any:
         tally.arrived(self._time)
-        message = record.decode()
+        message = arrival.message
         if hasattr(message, "header") and stamp_of(message):
             tally.aged(self._now - stamp_of(message))
+        if arrival.error:
+            raise arrival.error
         return message
-
-
-@contextlib.contextmanager
-def _told(reject: Callable[[str], None], wanted: bool = True) -> Iterator[None]:
-    """Tell the supervisor of an unreadable message, as the node does, and pass the error on."""
-    try:
-        yield
-    except InputError as error:
-        if wanted:
-            reject(str(error))
-        raise

@@ -5,17 +5,19 @@ import itertools
 import json
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
 from ..errors import FileError, SettingError
+from ..field.safety_field import SafetyField
 from ..files import output_folder
+from ..maps.occupancy import OccupancyMap
 from .bag_reader import Bag
 from .bag_writer import BagWriter
 from .highlights import Highlights
-from .metrics import Metrics
+from .metrics import Metrics, Step
 from .outputs import OutputBag, StepTable
 from .plan import NODES, Plan, Request, make_plan
 from .playback import Playback
@@ -25,6 +27,9 @@ SUMMARY_VERSION = 1
 MAX_RUNS = 6
 
 _OUTPUT_BAG = "filtered"
+_BATCH_STEPS, _BATCH_CELLS = 32, 500_000  # the most that waits to be written
+
+_State = tuple[Step, SafetyField | None, OccupancyMap | None, str]  # the last is the frame
 
 
 def replay(
@@ -106,12 +111,15 @@ def _run(
         BagWriter(folder / files["bag"]) as writer,
     ):
         table, outputs = StepTable(rows), OutputBag(writer, supervisor.robot)
-        for step in playback.steps():
-            metrics.add(step)
-            table.add(step)
-            outputs.add(step, supervisor.field, playback.grid, supervisor.frame or plan.poses.frame)
-            highlights.add(step, supervisor.field, playback.grid)
-            on_progress(step.time)
+        for batch in _batches(playback, plan):
+            for step, _, _, _ in batch:
+                metrics.add(step)
+                table.add(step)
+            for step, field, grid, frame in batch:
+                outputs.add(step, field, grid, frame)
+            for step, field, grid, _ in batch:
+                highlights.add(step, field, grid)
+                on_progress(step.time)
     return {
         **metrics.summary(),
         "inputs": {part: tally.summary() for part, tally in playback.inputs.items()},
@@ -123,6 +131,20 @@ def _run(
             "replay_s": time.perf_counter() - started,
         },
     }
+
+
+def _batches(playback: Playback, plan: Plan) -> Iterator[list[_State]]:
+    """A few steps at a time: writing in runs is faster, as each solve empties the CPU's caches."""
+    batch: list[_State] = []
+    cells = 0
+    for step in playback.steps():
+        field, grid = playback.supervisor.field, playback.grid
+        batch.append((step, field, grid, playback.supervisor.frame or plan.poses.frame))
+        cells += max(field.h.size if field else 0, grid.occupied.size if grid else 0)
+        if cells >= _BATCH_CELLS or len(batch) >= _BATCH_STEPS:
+            yield batch
+            batch, cells = [], 0
+    yield batch
 
 
 def _variants(overrides: Mapping[str, Any]) -> list[dict[str, Any]]:
