@@ -18,6 +18,13 @@ TOP_LAYER = 62
 """The highest layer that :func:`trace` records."""
 
 
+def cells_at(points: Floats, side: int) -> NDArray[np.int64]:
+    """The flat index of the cell that holds each point, or -1 outside the grid."""
+    cells = np.empty(len(points), dtype=np.int64)
+    _locate(points, side, cells)
+    return cells
+
+
 def trace(starts: Floats, ends: Floats, side: int) -> NDArray[np.uint64]:
     """For each cell, one bit for every layer in which a segment touches it.
 
@@ -68,6 +75,13 @@ def interior(polygon: Floats, side: int) -> Mask:
     inside = np.zeros((side, side), dtype=bool)
     _fill_polygon(polygon, inside)
     return inside
+
+
+@kernel
+def _locate(points: Floats, side: int, cells: NDArray[np.int64]) -> None:
+    for i in range(len(points)):
+        x, y = points[i, 0], points[i, 1]
+        cells[i] = int(y) * side + int(x) if 0.0 <= x < side and 0.0 <= y < side else -1
 
 
 @kernel

@@ -39,8 +39,9 @@ class Returns:
             points = np.asarray(getattr(self, name), dtype=np.float64)
             if points.ndim != 2 or points.shape[1] != 3:
                 raise InputError(f"{name} has shape {points.shape}, but must be (n, 3)")
-            size = np.maximum(np.maximum(abs(points[:, 0]), abs(points[:, 1])), abs(points[:, 2]))
-            object.__setattr__(self, name, points[(size > 0.0) & (size < 1e8)])
+            x, y, z = abs(points).T
+            size = np.maximum(np.maximum(x, y), z)
+            object.__setattr__(self, name, points.compress((size > 0.0) & (size < 1e8), axis=0))
 
     @property
     def flat(self) -> bool:

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ..maps.geometry import check_grid_size
 from . import rays
@@ -28,45 +28,47 @@ class RollingGrid:
         self.layers = np.zeros(self.shape, dtype=np.uint64)
         self.hit_at = np.full(self.shape, -np.inf)
         self.seen_at = np.full(self.shape, -np.inf)
-        self._corner = np.zeros(2, dtype=np.int64)
+        self._corner = (0, 0)
 
     @property
     def origin(self) -> tuple[float, float, float]:
-        x, y = self._corner * self.resolution
-        return (float(x), float(y), 0.0)
+        return (self._corner[0] * self.resolution, self._corner[1] * self.resolution, 0.0)
 
-    def follow(self, position: ArrayLike) -> None:
+    def follow(self, position: NDArray[np.float64]) -> None:
         """Centre the window on ``position``. Cells that leave it are forgotten."""
-        corner = np.floor(np.divide(position, self.resolution)).astype(np.int64)
-        corner -= self.shape[0] // 2
-        columns, rows = corner - self._corner
+        x, y = (math.floor(v / self.resolution) - self.shape[0] // 2 for v in position.tolist())
+        columns, rows = x - self._corner[0], y - self._corner[1]
         if columns or rows:
-            self.layers = _shifted(self.layers, rows, columns, 0)
-            self.hit_at = _shifted(self.hit_at, rows, columns, -np.inf)
-            self.seen_at = _shifted(self.seen_at, rows, columns, -np.inf)
-            self._corner = corner
+            _shift(self.layers, rows, columns, 0)
+            _shift(self.hit_at, rows, columns, -np.inf)
+            _shift(self.seen_at, rows, columns, -np.inf)
+            self._corner = (x, y)
 
     def to_cells(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
         """World points as (column, row), in cells from the window's corner."""
-        return np.ascontiguousarray(points[..., :2] / self.resolution - self._corner)
+        cells = np.divide(points[..., :2], self.resolution, order="C")
+        cells[..., 0] -= self._corner[0]
+        cells[..., 1] -= self._corner[1]
+        return cells
 
     def locate(self, points: NDArray[np.float64]) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
         """Which world points are in the window, and the flat cell index of each of those."""
-        columns, rows = np.floor(self.to_cells(points)).astype(np.int64).T
-        side = self.shape[0]
-        inside = (columns >= 0) & (columns < side) & (rows >= 0) & (rows < side)
-        return inside, (rows * side + columns)[inside]
+        cells = rays.cells_at(self.to_cells(points), self.shape[0])
+        inside = cells >= 0
+        return inside, cells[inside]
 
     def within(self, centres: NDArray[np.float64], radius: float) -> NDArray[np.bool_]:
         """The cells that lie wholly inside one of the discs about ``centres``."""
         return rays.discs(self.to_cells(centres), radius / self.resolution, self.shape[0])
 
 
-def _shifted(cells: NDArray, rows: int, columns: int, fill: float) -> NDArray:
-    moved = np.full_like(cells, fill)
-    side = len(cells)
-    if max(abs(rows), abs(columns)) < side:
-        source = tuple(slice(max(n, 0), side + min(n, 0)) for n in (rows, columns))
-        target = tuple(slice(max(-n, 0), side + min(-n, 0)) for n in (rows, columns))
-        moved[target] = cells[source]
-    return moved
+def _shift(cells: NDArray, rows: int, columns: int, fill: float) -> None:
+    """``cells[y, x] = cells[y + rows, x + columns]`` in place, and ``fill`` where there is none."""
+    side, flat = len(cells), cells.ravel()
+    if max(abs(rows), abs(columns)) >= side:
+        cells.fill(fill)
+        return
+    step = rows * side + columns  # one flat move; what wraps round a row's end is then filled
+    flat[max(-step, 0) : flat.size - max(step, 0)] = flat[max(step, 0) : flat.size - max(-step, 0)]
+    for lines, count in ((cells, rows), (cells.T, columns)):
+        lines[slice(side - count, None) if count >= 0 else slice(-count)] = fill
