@@ -1,5 +1,6 @@
 """h < 0 outside Ω: steep enough to keep the sign promise, and leading back out."""
 
+import functools
 import math
 
 import numpy as np
@@ -33,21 +34,27 @@ def continue_inwards(h: Cells, domain: Domain, reach: int) -> None:
     either side of a wall the gradient leads away from it.
     """
     volume = (-1, *h.shape[-2:])
-    level = np.where(domain.free, domain.level, np.float32(0.0))
-    steepest = float((h / np.maximum(level, np.float32(1e-9))).max())
-    offsets = np.indices((2 * reach + 1,) * h.ndim) - reach
-    weights = (1.0 / (1.0 + (offsets**2).sum(axis=0)) ** 2).astype(np.float32)
     inside = h.reshape(volume).copy()
+    level = (domain.level * domain.free).reshape(volume)
+    steepest = float((inside / np.maximum(level, np.float32(1e-9))).max())
     _fill(
         h.reshape(volume),
         inside,
-        level.reshape(volume),
-        inside / (level.reshape(volume) + np.float32(domain.slack)),
+        level,
+        inside / (level + np.float32(domain.slack)),
         depth_outside(domain).reshape(volume),
-        weights.reshape(-1, *weights.shape[-2:]),
+        _weights(reach, h.ndim),
         domain.slack,
         steepest,
     )
+
+
+@functools.cache
+def _weights(reach: int, ndim: int) -> Cells:
+    """``[z, y, x]``: how much each cell within ``reach`` counts towards the slope at the middle."""
+    offsets = np.indices((2 * reach + 1,) * ndim) - reach
+    weights = (1.0 / (1.0 + (offsets**2).sum(axis=0)) ** 2).astype(np.float32)
+    return weights.reshape(-1, *weights.shape[-2:])
 
 
 def poisson_interior(h: Cells, domain: Domain, solver: PoissonSolver, reach: int) -> None:

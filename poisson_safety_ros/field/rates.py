@@ -1,13 +1,13 @@
 """Rates of change between two fields, at fixed points of the world."""
 
+import cmath
 import functools
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy import ndimage
 
-from ..compiled import array_kernel
+from ..compiled import array_kernel, kernel
 from ..maps.geometry import GridGeometry
 from .domain import Cells, Domain
 from .safety_field import SafetyField
@@ -17,27 +17,32 @@ _LEAST_INTERVAL = 1e-4  # s: two maps nearer in time than this tell nothing of m
 
 
 def resample(layer: Cells, old: GridGeometry, new: GridGeometry) -> Cells:
-    """``layer`` at the cell centres of ``new``; beyond ``old`` its edge cells repeat."""
-    return layer if old == new else _resampler(old, new)(layer)
+    """``layer`` at the cell centres of ``new``, read-only; beyond ``old`` its edge cells repeat."""
+    if old == new:
+        return layer
+    if (shift := _whole_shift(old, new)) is None:
+        matrix = old.rotation.T @ new.rotation * (new.resolution / old.resolution)
+        offset = old.to_cells(new.to_world(np.zeros(new.ndim)))
+        cells = ndimage.affine_transform(
+            layer, matrix[::-1, ::-1], offset[::-1], new.shape, order=1, mode="nearest"
+        )
+    else:
+        cells = np.empty(new.shape, dtype=np.float32)
+        _shift(_volume(layer), *shift, _volume(cells))
+    cells.flags.writeable = False
+    return cells
 
 
 @functools.lru_cache(maxsize=1)
-def _resampler(old: GridGeometry, new: GridGeometry) -> Callable[[Cells], Cells]:
-    matrix = old.rotation.T @ new.rotation * (new.resolution / old.resolution)
-    offset = old.to_cells(new.to_world(np.zeros(new.ndim)))
-    shift = np.round(offset)
-    if np.abs(matrix - np.eye(new.ndim)).max() > 1e-9 or np.abs(offset - shift).max() > 1e-3:
-        return lambda layer: ndimage.affine_transform(
-            layer, matrix[::-1, ::-1], offset[::-1], new.shape, order=1, mode="nearest"
-        )
-    picks = [np.arange(n) + int(cells) for n, cells in zip(new.shape, shift[::-1], strict=True)]
-
-    def shifted(layer: Cells) -> Cells:
-        for axis, pick in enumerate(picks):
-            layer = layer.take(pick, axis=axis, mode="clip")
-        return layer
-
-    return shifted
+def _whole_shift(old: GridGeometry, new: GridGeometry) -> tuple[int, ...] | None:
+    """The cells from ``old`` to ``new`` along x, y and z, if the two share one lattice."""
+    turn = cmath.rect(new.resolution / old.resolution, new.origin[-1] - old.origin[-1])
+    x, y, *z = ((b - a) / old.resolution for a, b in zip(old.origin[:-1], new.origin, strict=False))
+    plane = complex(x, y) * cmath.rect(1.0, -old.origin[-1])
+    offset = (plane.real, plane.imag, z[0] if z else 0.0)
+    if abs(turn - 1.0) > 1e-9 or any(abs(cells - round(cells)) > 1e-3 for cells in offset):
+        return None
+    return tuple(map(round, offset))
 
 
 def rates(
@@ -62,32 +67,25 @@ def rates(
     was = resample(before.distance, old, new)
     rise, moved = h - resample(before.h, old, new), domain.distance - was
     if old != new:
-        # A window's edge travels with the robot. It bounds the safe set, but it is no obstacle
-        # on its way here, and what the window has just uncovered has no past.
         old_room = resample(_to_edge(old.shape, old.resolution), old, new)
-        rise[old_room < old.resolution] = 0.0
-        moved[was > old_room - old.resolution] = 0.0
-        moved[domain.distance > _to_edge(new.shape, new.resolution) - new.resolution] = 0.0
-    volume = (-1, *h.shape[-2:])
+        layers = (rise, moved, domain.distance, was, _to_edge(new.shape, new.resolution), old_room)
+        sides = np.float32(new.resolution), np.float32(old.resolution)
+        _drop_edges(*(layer.ravel() for layer in layers), *sides)
     stride = settings.max_obstacle_speed * interval + 1.5 * max(old.resolution, new.resolution)
     _drop_appearances(
-        moved.reshape(volume),
-        domain.distance.reshape(volume),
-        np.array(was).reshape(volume),
-        new.resolution,
-        stride,
+        _volume(moved), _volume(domain.distance), _volume(was), new.resolution, stride
     )
 
     smoothing = max(settings.rate_smoothing, 1e-9)
     weight = math.expm1(-interval / smoothing) / math.expm1(-history / smoothing)
     keep, gain = np.float32(1.0 - weight), np.float32(weight / interval)
-    # Rates decay towards zero on a still map, and subnormal floats are very slow.
-    return _flushed(keep * dh_dt + gain * rise), _flushed(keep * distance_rate + gain * moved)
+    _low_pass(rise.ravel(), dh_dt.ravel(), keep, gain)
+    _low_pass(moved.ravel(), distance_rate.ravel(), keep, gain)
+    return rise, moved
 
 
-def _flushed(rate: Cells) -> Cells:
-    rate *= np.abs(rate) > 1e-20
-    return rate
+def _volume(cells: Cells) -> Cells:
+    return cells.reshape(-1, *cells.shape[-2:])
 
 
 @functools.lru_cache(maxsize=1)
@@ -95,7 +93,58 @@ def _to_edge(shape: tuple[int, ...], resolution: float) -> Cells:
     """Metres from each centre to the grid's edge."""
     indices = zip(np.indices(shape, sparse=True), shape, strict=True)
     cells = functools.reduce(np.minimum, (np.minimum(i + 0.5, n - 0.5 - i) for i, n in indices))
-    return (cells * resolution).astype(np.float32)
+    room = (cells * resolution).astype(np.float32)
+    room.flags.writeable = False
+    return room
+
+
+@kernel
+def _shift(layer: Cells, dx: int, dy: int, dz: int, out: Cells) -> None:
+    """``out[z, y, x] = layer[z + dz, y + dy, x + dx]``, with each index held within the layer."""
+    layers, rows, columns = layer.shape
+    first = min(max(-dx, 0), out.shape[2])
+    last = min(max(columns - dx, first), out.shape[2])
+    for z in range(out.shape[0]):
+        for y in range(out.shape[1]):
+            k, j = min(max(z + dz, 0), layers - 1), min(max(y + dy, 0), rows - 1)
+            for x in range(first):
+                out[z, y, x] = layer[k, j, 0]
+            for x in range(first, last):
+                out[z, y, np.uint64(x)] = layer[k, j, np.uint64(x + dx)]
+            for x in range(last, out.shape[2]):
+                out[z, y, x] = layer[k, j, columns - 1]
+
+
+@kernel
+def _drop_edges(
+    rise: Cells,
+    moved: Cells,
+    now: Cells,
+    was: Cells,
+    room: Cells,
+    old_room: Cells,
+    side: float,
+    old_side: float,
+) -> None:
+    """Zero the changes that a moving window makes. Arrays are flat; a room is :func:`_to_edge`.
+
+    A window's edge travels with the robot. It bounds the safe set, but it is no obstacle on its
+    way here, and what the window has just uncovered has no past.
+    """
+    for cell in range(len(rise)):
+        if old_room[cell] < old_side:
+            rise[cell] = 0.0
+        if (was[cell] > old_room[cell] - old_side) | (now[cell] > room[cell] - side):
+            moved[cell] = 0.0
+
+
+@kernel
+def _low_pass(change: Cells, rate: Cells, keep: float, gain: float) -> None:
+    """Turn the flat ``change`` into the rate that follows ``rate``."""
+    for cell in range(len(change)):
+        value = keep * rate[cell] + gain * change[cell]
+        # Rates decay towards zero on a still map, and subnormal floats are very slow.
+        change[cell] = value if abs(value) > np.float32(1e-20) else np.float32(0.0)
 
 
 @array_kernel

@@ -1,11 +1,13 @@
 """From occupancy maps to safety functions, one update at a time."""
 
+import functools
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
+from ..compiled import kernel
 from ..errors import InputError
 from ..maps.occupancy import OccupancyMap
 from ..robot import Robot
@@ -69,7 +71,8 @@ class Synthesizer:
         for stamp in (0, 1):
             occupied = np.zeros((40, 40), dtype=bool)
             occupied[20, 20 + stamp] = True
-            self.update(OccupancyMap(occupied, resolution), stamp).sample((0.0, 0.0))
+            grid = OccupancyMap(occupied, resolution, (stamp * resolution, 0.0, 0.0))
+            self.update(grid, stamp).sample((0.0, 0.0))
         self.reset()
 
     def update(
@@ -122,11 +125,9 @@ class Synthesizer:
         self, grid: OccupancyMap, obstacles: NDArray[np.bool_], flux: Cells | None
     ) -> tuple[Cells, Domain]:
         degree = self.settings.spline_degree
-        bump = interior.mollifier(self.settings.mollify / grid.resolution)
-        spread = spline.variance(degree) + bump @ (np.arange(len(bump)) - len(bump) // 2) ** 2
-        domain = Domain.around(
-            obstacles, grid.buffer, grid.geometry, self.robot, float(spread) * obstacles.ndim
-        )
+        bump, spread = _smoothing(degree, self.settings.mollify / grid.resolution)
+        variance = spread * obstacles.ndim
+        domain = Domain.around(obstacles, grid.buffer, grid.geometry, self.robot, variance)
         if domain.free.any():
             h = self._safety_function(domain, obstacles, flux, reach=degree + len(bump) - 1)
         else:
@@ -148,11 +149,10 @@ class Synthesizer:
         self.solution = self._solver.solve(f, initial=initial, tolerance=self.settings.tolerance)
         self.forcing_values = f
 
-        # The tolerance is relative to the peak, which says little of a pocket beside a hall. The
-        # true solution is never below what a cell's own forcing gives it.
-        floor = f * np.float32(-(geometry.resolution**2)) / (domain.absorption + 2 * geometry.ndim)
-        h = np.maximum(self.solution.values, floor, dtype=np.float32)
-        h *= domain.free
+        h = np.zeros(geometry.shape, dtype=np.float32)
+        layers = (h, self.solution.values, f, domain.absorption, domain.free)
+        constants = np.float32(geometry.resolution**2), np.float32(2 * geometry.ndim)
+        _copy_floored(*(layer.ravel() for layer in layers), *constants)
         interior.continue_inwards(h, domain, reach)
         if self.settings.interior == "poisson":
             interior.poisson_interior(h, domain, self._solver, reach)
@@ -172,3 +172,31 @@ class Synthesizer:
             self._solver, domain, flux, initial, settings.tolerance
         )
         return forcings.guidance_forcing(domain, self.guidance, settings.beta)
+
+
+@functools.lru_cache(maxsize=1)
+def _smoothing(degree: int, radius: float) -> tuple[NDArray[np.float64], float]:
+    """The mollifier of ``radius`` cells, and its variance with the spline's, along one axis."""
+    bump = interior.mollifier(radius)
+    spread = spline.variance(degree) + bump @ (np.arange(len(bump)) - len(bump) // 2) ** 2
+    return bump, float(spread)
+
+
+@kernel
+def _copy_floored(
+    h: Cells,
+    solution: NDArray[np.float64],
+    f: Cells,
+    absorption: Cells,
+    free: NDArray[np.bool_],
+    area: float,
+    neighbours: float,
+) -> None:
+    """Fill the free cells of ``h``. Arrays are flat.
+
+    The tolerance is relative to the peak, which says little of a pocket beside a hall. The true
+    solution is never below what a cell's own forcing gives it.
+    """
+    for cell in range(len(h)):
+        value, floor = np.float32(solution[cell]), -f[cell] * area / (absorption[cell] + neighbours)
+        h[cell] = max(value, floor) if free[cell] else np.float32(0.0)

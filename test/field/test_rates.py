@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import poisson_safety_ros as ps
+from poisson_safety_ros.field.rates import resample
+from poisson_safety_ros.maps.geometry import GridGeometry
 from poisson_safety_ros.sim.scene import Obstacle, Scene
 
 ROBOT = ps.Robot(radius=0.2)
@@ -56,3 +58,17 @@ def test_a_repeated_stamp_or_another_resolution_gives_sane_rates():
     assert not synthesizer.update(MOVING.occupancy(0.05, 0.2), 0.0).dh_dt.any()
     finer = synthesizer.update(MOVING.occupancy(0.04, 0.2), 1.0)
     assert np.abs(finer.distance_rate).max() < 0.1
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_resampling_by_whole_cells_takes_the_nearest_old_cell(ndim):
+    random = np.random.default_rng(ndim)
+    for _ in range(50):
+        shapes = [tuple(shape) for shape in random.integers(1, 9, (2, ndim))]
+        old = GridGeometry(shapes[0], 0.05, tuple(random.uniform(-3, 3, ndim + 1)))
+        corner = old.to_world(random.integers(-10, 10, ndim) - 0.5)
+        new = GridGeometry(shapes[1], 0.05, (*corner, old.origin[-1]))
+        layer = random.random(old.shape, dtype=np.float32)
+        cells = np.rint(old.to_cells(new.centres())).astype(int)[..., ::-1]
+        nearest = np.moveaxis(cells.clip(0, np.subtract(old.shape, 1)), -1, 0)
+        assert np.array_equal(resample(layer, old, new), layer[tuple(nearest)])
