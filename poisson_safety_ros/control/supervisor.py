@@ -20,6 +20,7 @@ from .pose_monitor import PoseCheckSettings, PoseMonitor, PoseReading, PoseSetti
 from .settings import FilterSettings
 
 _ROUNDING = 1e-3  # m
+_STALLED = Decision.stop(Status.STALE_COMMAND, "the filter was stalled; check the load")
 
 
 @dataclass(frozen=True)
@@ -195,6 +196,11 @@ class Supervisor:
         ended = self._zeros_ended(command, decision.status, now if steady is None else steady)
         return Output(decision, nominal, None if ended else command)
 
+    def overdue(self, output: Output, now: float) -> Output:
+        """What to publish in place of a step's output that was held up for too long."""
+        self.record(STOP, now)
+        return Output(_STALLED, STOP, None if output.command is None else STOP)
+
     def record(self, command: Command, now: float) -> None:
         """Note that ``command`` went to the robot, whatever the last step returned."""
         self._freeze.record(command)
@@ -247,7 +253,7 @@ class Supervisor:
         # A Twist has no stamp, so one that waited while this process was stalled would look new.
         if steady is not None and steady - self._woke_at <= self.filter_settings.period:
             self._nominal = dataclasses.replace(self._nominal, value=None)
-            return Decision.stop(Status.STALE_COMMAND, "the filter was stalled; check the load")
+            return _STALLED
         held, timeout = self._nominal, self.settings.nominal_timeout
         if held.problem:
             return Decision.stop(Status.BAD_COMMAND, held.problem)

@@ -100,11 +100,13 @@ class FilterNode(BaseNode):
             self._output = self._supervisor.step(now, steady)
         except Exception as error:
             self._output = Output(Decision.stop(Status.SOLVER_FAILED, describe(error)), STOP, STOP)
-        sending = time.monotonic()
+        sending, period = time.monotonic(), self._supervisor.filter_settings.period
+        if sending - steady > 2.0 * period:  # the robot has moved on since this was decided
+            self._output = self._supervisor.overdue(self._output, now)
         if self._output.command is not None:
             self._publish(self._output.command, now)
         # From before one command to after the next: no gap on the topic can be longer.
-        sent, period = time.monotonic(), self._supervisor.filter_settings.period
+        sent = time.monotonic()
         if self._stepped_at and sent - self._stepped_at > 2.0 * period:
             self._missed, self._late_at = self._missed + 1, sent
         self._stepped_at = sending
