@@ -20,14 +20,17 @@ from poisson_safety_ros.nodes.processes import ProcessGroup
 __all__ = ["Graph", "make"]
 
 DEADLINE = 120.0
+_PATIENCE = 15.0
 
 
 class Graph(ProcessGroup):
-    def __init__(self, folder):
+    def __init__(self, folder, **environment):
         pytest.importorskip("rclpy")
         from poisson_safety_ros.nodes.observer import Observer
 
         super().__init__(folder)
+        # Humble always checks the type of a message's fields; later releases only when asked.
+        self.environment |= {"ROS_PYTHON_CHECK_FIELDS": "1", **environment}
         self._observer = Observer("probe", self.environment)
         self.probe = self._observer.node
         self._publishers = {}
@@ -114,9 +117,15 @@ class Graph(ProcessGroup):
         kind = message_class(type_name)
         client = self.probe.create_client(kind, service)
         self.wait_for(client.service_is_ready, f"the service {service}")
-        future = client.call_async(kind.Request(**fields))
-        self.wait_for(future.done, f"a reply from {service}")
-        return future.result()
+        futures, began = [], time.monotonic()
+
+        def replied():
+            # A reply is lost if the server has not yet discovered this client, so ask again.
+            if time.monotonic() - began >= _PATIENCE * len(futures):
+                futures.append(client.call_async(kind.Request(**fields)))
+            return [future.result() for future in futures if future.done()]
+
+        return self.wait_for(replied, f"a reply from {service}")[0]
 
     def set_parameter(self, node, name, value):
         """The SetParametersResult of one change."""

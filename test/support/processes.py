@@ -1,5 +1,7 @@
 """Looks at processes through /proc."""
 
+import os
+import signal
 import time
 from pathlib import Path
 
@@ -16,6 +18,12 @@ def _status(pid):
 def children_of(parent):
     pids = [int(entry.name) for entry in Path("/proc").iterdir() if entry.name.isdigit()]
     return [pid for pid in pids if (_status(pid) or ("", 0))[1] == parent]
+
+
+def freeze(process):
+    """Stop a child, and return once it has stopped."""
+    process.send_signal(signal.SIGSTOP)
+    os.waitid(os.P_PID, process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
 
 
 def wait_until_gone(pids, deadline=30.0):
