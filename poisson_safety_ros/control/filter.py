@@ -13,10 +13,10 @@ from ..robot import Robot
 from .constraints import Constraints
 from .decision import Command, Decision, Pose, Status, finite_triple
 from .motion import MotionPredictor
+from .pose_monitor import OTHER_CLOCK
 from .qp import QuadraticProgram
 from .settings import FilterSettings
 
-_ANOTHER_CLOCK = 60.0  # s: an age beyond this is no ordinary delay
 _STUCK_DISTANCE = 0.04  # m that the footprint may shift and still be held in place
 _LEAST_INTENT = 0.05  # m/s of nominal speed that count as wanting to move
 
@@ -172,7 +172,7 @@ class SafetyFilter:
             raise _Doubt(
                 Status.STALE_FIELD,
                 f"the field is {age:.2f} s old, over field_timeout "
-                f"({self.settings.field_timeout:g} s){hint if age > _ANOTHER_CLOCK else ''}",
+                f"({self.settings.field_timeout:g} s){hint if age > OTHER_CLOCK else ''}",
             )
         return field, max(age, 0.0)
 

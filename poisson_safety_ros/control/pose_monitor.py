@@ -4,12 +4,15 @@ import math
 from dataclasses import dataclass
 
 from ..errors import InputError
+from ..jumps import JumpSettings
 from ..robot import Robot
 from ..settings import Settings, setting
 from .decision import Decision, Pose, Status
 
+OTHER_CLOCK = 30.0
+"""Seconds of age beyond which a message was not merely delayed, but stamped by another clock."""
+
 _MAX_TILT = math.radians(60.0)
-_OTHER_CLOCK = 30.0  # s; a message that arrives older than this was not merely delayed
 
 
 @dataclass(frozen=True)
@@ -41,28 +44,11 @@ class PoseSettings(Settings):
 
 
 @dataclass(frozen=True)
-class PoseCheckSettings(Settings):
+class PoseCheckSettings(JumpSettings):
     """When to stop believing the pose."""
 
     pose_timeout: float = setting(
         0.25, "Stop when the pose is older than this.", unit="s", above=0.0, high=10.0, live=True
-    )
-    jump_distance: float = setting(
-        0.25,
-        "Stop when the pose moves this much further than the robot could.",
-        unit="m",
-        above=0.0,
-        live=True,
-    )
-    jump_angle: float = setting(
-        0.6,
-        "Stop when the heading turns this much further than the robot could.",
-        unit="rad",
-        above=0.0,
-        live=True,
-    )
-    jump_settle: float = setting(
-        0.5, "How long the pose must be steady after a jump.", unit="s", low=0.0, live=True
     )
     frozen_timeout: float = setting(
         0.25,
@@ -131,7 +117,7 @@ def check_age(
         return Decision.stop(stale, f"no {what} for {now - arrival:.2f} s (limit {timeout:g} s)")
     if -timeout <= arrival - stamp and age <= timeout:
         return None
-    if -timeout <= arrival - stamp < _OTHER_CLOCK:
+    if -timeout <= arrival - stamp < OTHER_CLOCK:
         reason = f"the {what} is {age:.2f} s old (limit {timeout:g} s)"
         if arrival - stamp > timeout:
             reason += " and arrived late; check the load, the clocks and use_sim_time"
@@ -197,14 +183,5 @@ class PoseMonitor:
         return Decision.stop(Status.POSE_JUMP, self._jump) if now < self._settled else None
 
     def _look_for_jump(self, before: Pose, after: Pose, elapsed: float, now: float) -> None:
-        moved = math.dist(before[:2], after[:2])
-        turned = abs(math.remainder(after[2] - before[2], math.tau))
-        if (
-            moved > self.checks.jump_distance + math.sqrt(2.0) * self.robot.max_speed * elapsed
-            or turned > self.checks.jump_angle + self.robot.max_yaw_rate * elapsed
-        ):
-            self._settled = now + self.checks.jump_settle
-            self._jump = (
-                f"the pose jumped {moved:.2f} m and {math.degrees(turned):.0f} degrees in "
-                f"{elapsed:.3f} s; waiting for it to settle"
-            )
+        if jump := self.checks.find_jump(self.robot, before, after, elapsed):
+            self._settled, self._jump = now + self.checks.jump_settle, jump

@@ -19,6 +19,9 @@ from .frozen_pose import FreezeWatch
 from .pose_monitor import PoseCheckSettings, PoseMonitor, PoseReading, PoseSettings, check_age
 from .settings import FilterSettings
 
+TIMER_SHARE = 0.8
+"""Of the period: a timer that fires this often stays within it despite jitter."""
+
 _ROUNDING = 1e-3  # m
 _STALLED = Decision.stop(Status.STALE_COMMAND, "the filter was stalled; check the load")
 

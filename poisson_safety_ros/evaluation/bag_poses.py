@@ -6,7 +6,7 @@ from typing import Any
 
 from scipy.spatial.transform import Rotation
 
-from ..control.pose_monitor import PoseReading, PoseSettings
+from ..control.pose_monitor import OTHER_CLOCK, PoseReading, PoseSettings
 from ..errors import FileError, InputError
 from ..messages.commands import BODY_FRAME
 from ..messages.header import frame_of, stamp_of
@@ -18,7 +18,6 @@ from .topics import listing, named, of_kind, one_of
 _TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 _BODY_FRAMES = ("base_link", "base_footprint", "base", "body", "pelvis")
 _TF_PREVIEW = 3000  # messages read ahead to learn the shape of the tree
-_OTHER_CLOCK = 30.0  # s between stamp and arrival that no delay explains
 
 
 class BagPoses:
@@ -32,6 +31,7 @@ class BagPoses:
         topic: The topic that carries the pose, which may be TF.
         frame: The frame that the pose is in.
         body_frame: The robot's frame in TF; empty if it is not there.
+        has_tf: Whether the bag holds any TF.
         tree: TF, as far as it has been read.
     """
 
@@ -48,6 +48,7 @@ class BagPoses:
         transforms = of_kind(bag, _TF_TYPES)
         self._static = [topic.name for topic in transforms if topic.name.endswith("tf_static")]
         self._moving = [topic for topic in transforms if topic.name not in self._static]
+        self.has_tf = bool(transforms)
         self.rewind()
         self._moves = self._preview()
         self.body_frame = self._find_body(body_frame, usual_body)
@@ -93,7 +94,7 @@ class BagPoses:
                 message = record.decode()
                 for stamped in getattr(message, "transforms", [message])[:1]:
                     offset = record.time - stamp_of(stamped)
-                    return offset if abs(offset) > _OTHER_CLOCK and stamp_of(stamped) else 0.0
+                    return offset if abs(offset) > OTHER_CLOCK and stamp_of(stamped) else 0.0
         return 0.0
 
     def _look_up(self, stamp: float) -> PoseReading | None:

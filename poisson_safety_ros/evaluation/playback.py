@@ -11,7 +11,7 @@ from typing import Any
 
 from ..control.decision import Command, Pose
 from ..control.pose_monitor import PoseReading, PoseSettings, body_pose
-from ..control.supervisor import Supervisor
+from ..control.supervisor import TIMER_SHARE, Supervisor
 from ..errors import InputError, SolverError
 from ..field.pipeline import FieldPipeline
 from ..field.safety_field import SafetyField
@@ -27,7 +27,6 @@ from .plan import Plan
 from .sensing import CameraSensing, RangeSensing
 from .topics import Source
 
-_TIMER = 0.8  # of the period, as in filter_node
 _LONGEST_IDLE = 15.0  # s; every timeout has run out by then, so a longer silence is skipped
 _RUN_RECORDS, _RUN_SIZE = 128, 500_000  # how far perception runs ahead; a size is bytes or cells
 
@@ -83,7 +82,7 @@ class Playback:
         plan.poses.rewind()
         self._warm_up()
         # With a recorded output the steps fall where the live ones did, and the timer fills in.
-        period = self.supervisor.filter_settings.period * (2.0 if plan.recorded else _TIMER)
+        period = self.supervisor.filter_settings.period * (2.0 if plan.recorded else TIMER_SHARE)
         for arrival in self._arrivals(routes):
             record = arrival.record
             silent_until = min(record.time, self._time + _LONGEST_IDLE)
@@ -207,7 +206,7 @@ class Playback:
     def _on_field(self, arrival: _Arrival, tally: InputTally) -> None:
         try:
             message = self._receive(arrival, tally)
-            field = read_field(message, self._pipeline.synthesizer.settings.spline_degree)
+            field = read_field(message)
         except InputError as error:
             self.supervisor.reject_field(str(error))
             raise

@@ -58,11 +58,11 @@ def write_field(make: Factory, field: SafetyField, frame: str) -> Any:
     )
 
 
-def read_field(message: Any, degree: int = 3) -> SafetyField:
-    """The field in a cloud, to be sampled by a spline of ``degree``."""
+def read_field(message: Any) -> SafetyField:
+    """The field in a cloud."""
     layers = _layers(message)
     geometry = _geometry(layers.pop("x"), layers.pop("y"))
-    return SafetyField(layers.pop("z"), geometry, stamp_of(message), degree=degree, **layers)
+    return SafetyField(layers.pop("z"), geometry, stamp_of(message), **layers)
 
 
 def write_h_picture(make: Factory, field: SafetyField, frame: str) -> Any:

@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from ..control.decision import STOP, Command, Decision, Status
-from ..control.supervisor import Output, Supervisor
+from ..control.supervisor import TIMER_SHARE, Output, Supervisor
 from ..errors import SettingError
 from ..messages.commands import command_stamp, command_type, read_command, write_command
 from ..messages.fields import FIELD_TYPE, read_field
@@ -19,7 +19,6 @@ from .loop_settings import FILTER_NODE
 from .pose_input import subscribe_pose
 from .settings import CommandSettings
 
-_EARLY = 0.8  # of the period: the timer fires at this share, so that jitter stays within it
 _STATE_PERIOD = 0.1  # s
 _LATE_SHOWN = 5.0  # s for which a missed cycle keeps the diagnostic at a warning
 _IDLE = (Status.NO_COMMAND, Status.STALE_COMMAND)
@@ -50,7 +49,7 @@ class FilterNode(BaseNode):
                 f"cmd_vel_nominal and cmd_vel are both {nominal.topic}, so the filter would "
                 "command itself; remap one of them"
             )
-        self._timer = self.every(_EARLY * supervisor.filter_settings.period, self._step)
+        self._timer = self.every(TIMER_SHARE * supervisor.filter_settings.period, self._step)
         self.every(_STATE_PERIOD, self._show)
 
     def warm_up(self) -> None:
@@ -58,7 +57,9 @@ class FilterNode(BaseNode):
 
     def reconfigure(self) -> None:
         self._supervisor.configure(self.settings.values)
-        self._timer.timer_period_ns = int(_EARLY * self._supervisor.filter_settings.period * 1e9)
+        self._timer.timer_period_ns = int(
+            TIMER_SHARE * self._supervisor.filter_settings.period * 1e9
+        )
 
     def stop(self) -> None:
         self._publish(STOP, self.now())
