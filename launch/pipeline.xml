@@ -3,15 +3,18 @@
      An include is not scoped, so the namespace and the parameters set here also reach the nodes that
      the including file starts after it. Only substitutions that Humble has are used. -->
 <launch>
-  <arg name="robot" default="go2" description="The robot preset.">
+  <arg name="robot" default="" description="The robot preset. Left empty, params_file decides.">
+    <choice value=""/>
     <choice value="go2"/>
     <choice value="g1"/>
   </arg>
-  <arg name="params_file" default="$(find-pkg-share poisson_safety_ros)/config/$(var robot).yaml"
+  <let name="config" value="$(eval '\'$(var robot)\' or \'go2\'')"/>
+  <arg name="params_file" default="$(find-pkg-share poisson_safety_ros)/config/$(var config).yaml"
        description="Parameters of every node."/>
   <arg name="namespace" default="" description="Namespace of the nodes and their topics."/>
-  <arg name="source" default="camera"
-       description="Where obstacles come from. A map never goes stale; a costmap must keep coming.">
+  <arg name="source" default=""
+       description="Where obstacles come from. A map never goes stale; a costmap must keep coming. Left empty, params_file names the sensor.">
+    <choice value=""/>
     <choice value="camera"/>
     <choice value="scan"/>
     <choice value="points"/>
@@ -41,13 +44,14 @@
   <arg name="robot_max_speed" default="" description="Speed limit along each body axis, in m/s."/>
 
   <let name="perceive" value="$(eval '\'$(var source)\' not in (\'map\', \'costmap\')')"/>
+  <let name="costmap" value="$(eval '\'$(var source)\' == \'costmap\'')"/>
   <let name="on_workstation" value="$(eval '\'$(var half)\' != \'robot\'')"/>
   <let name="on_robot" value="$(eval '\'$(var half)\' != \'workstation\'')"/>
 
   <push_ros_namespace namespace="$(var namespace)"/>
-  <set_parameter name="robot" value="$(var robot)"/>
-  <set_parameter name="source" value="$(var source)" if="$(var perceive)"/>
-  <set_parameter name="static_map" value="$(eval '\'$(var source)\' == \'map\'')"/>
+  <set_parameter name="robot" value="$(var robot)" if='$(eval "len(\"$(var robot)\") > 0")'/>
+  <set_parameter name="source" value="$(var source)" if="$(eval '\'$(var source)\' in (\'camera\', \'scan\', \'points\')')"/>
+  <set_parameter name="static_map" value="$(eval '\'$(var source)\' == \'map\'')" if='$(eval "len(\"$(var source)\") > 0")'/>
   <set_parameter name="calibration_file" value="$(var calibration_file)" if='$(eval "len(\"$(var calibration_file)\") > 0")'/>
   <set_parameter name="segmenter" value="$(var segmenter)" if='$(eval "len(\"$(var segmenter)\") > 0")'/>
   <set_parameter name="sam2_checkpoint" value="$(var sam2_checkpoint)" if='$(eval "len(\"$(var sam2_checkpoint)\") > 0")'/>
@@ -66,8 +70,11 @@
   <group if="$(var on_workstation)">
     <node pkg="poisson_safety_ros" exec="perception_node" if="$(var perceive)"
           ros_args="--params-file $(var params_file)" output="screen"/>
-    <node pkg="poisson_safety_ros" exec="poisson_node"
+    <node pkg="poisson_safety_ros" exec="poisson_node" unless="$(var costmap)"
           ros_args="--params-file $(var params_file)" output="screen"/>
+    <!-- A costmap's costs below 99 are inflation. Coming first, this yields to the file. -->
+    <node pkg="poisson_safety_ros" exec="poisson_node" if="$(var costmap)"
+          ros_args="-p occupied_cost:=100 --params-file $(var params_file)" output="screen"/>
     <node pkg="poisson_safety_ros" exec="nominal_node" if="$(var nominal)"
           ros_args="--params-file $(var params_file)" output="screen"/>
   </group>

@@ -39,6 +39,8 @@
     </node>
   </group>
 
+  <!-- Unless source is given, only params_file knows the sensor, so all of them are recorded. -->
+  <let name="sensor_topics" value="$(var image_topic)|$(var camera_info_topic)|$(var scan_topic)|$(var points_topic)"/>
   <let name="sensor_topics" value="$(var image_topic)|$(var camera_info_topic)" if="$(eval '\'$(var source)\' == \'camera\'')"/>
   <let name="sensor_topics" value="$(var scan_topic)" if="$(eval '\'$(var source)\' == \'scan\'')"/>
   <let name="sensor_topics" value="$(var points_topic)" if="$(eval '\'$(var source)\' == \'points\'')"/>

@@ -1,5 +1,6 @@
 """The launch files name only what is installed and declared. Read as XML, for want of `launch`."""
 
+import ast
 import importlib.metadata
 import re
 from pathlib import Path
@@ -27,7 +28,7 @@ HUMBLE_ATTRIBUTES = {
     "set_parameter": {"name", "value", "if"},
     "set_remap": {"from", "to", "if"},
     "remap": {"from", "to"},
-    "node": {"pkg", "exec", "args", "ros_args", "output", "if"},
+    "node": {"pkg", "exec", "args", "ros_args", "output", "if", "unless"},
     "executable": {"cmd", "output", "if"},
 }
 
@@ -44,7 +45,7 @@ def elements(name, tag=None):
 
 
 def for_each_robot(text):
-    return {text.replace("$(var robot)", robot) for robot in ("go2", "g1")}
+    return {re.sub(r"\$\(var (robot|config)\)", robot, text) for robot in ("go2", "g1")}
 
 
 def our_executables(name):
@@ -94,6 +95,45 @@ def test_an_argument_with_a_parameters_name_sets_that_parameter(name):
     for argument in {each.get("name") for each in elements(name, "arg")} & parameter_names():
         quote = "'" if kinds[argument] is tuple else ""
         assert values[argument] == f"{quote}$(var {argument}){quote}"
+
+
+def holds(condition, variables):
+    """The value of a condition that is one ``var`` or one ``eval``."""
+    text = re.sub(r"\$\(var (\w+)\)", lambda found: variables[found[1]], condition)
+    return eval(ast.literal_eval(text[7:-1]) if text.startswith("$(eval") else text)
+
+
+def launched(**given):
+    """The parameters that pipeline.xml forces, and poisson_node's own arguments."""
+    variables = {each.get("name"): each.get("default") for each in elements("pipeline.xml", "arg")}
+    variables |= given
+    for each in elements("pipeline.xml", "let"):
+        variables[each.get("name")] = str(holds(each.get("value"), variables))
+
+    def active(each):
+        wanted = holds(each.get("if", "True"), variables)
+        return wanted and not holds(each.get("unless", "False"), variables)
+
+    forced = {
+        each.get("name") for each in elements("pipeline.xml", "set_parameter") if active(each)
+    }
+    nodes = [
+        each for each in elements("pipeline.xml", "node") if each.get("exec") == "poisson_node"
+    ]
+    (solver,) = filter(active, nodes)
+    return forced, solver.get("ros_args")
+
+
+def test_the_parameter_file_wins_unless_an_argument_is_given():
+    assert launched()[0] == set()
+    assert launched(robot="g1", source="scan")[0] == {"robot", "source", "static_map"}
+    assert launched(source="map")[0] == {"static_map"}
+
+
+@pytest.mark.parametrize("source", ["", "scan", "map", "costmap"])
+def test_only_a_costmap_is_read_as_inflated(source):
+    inflated = launched(source=source)[1].startswith("-p occupied_cost:=100 --params-file")
+    assert inflated == (source == "costmap")
 
 
 @each_file
