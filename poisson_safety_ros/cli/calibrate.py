@@ -69,7 +69,11 @@ def run(arguments: argparse.Namespace) -> int:
 
     area = arguments.area or [*points.min(axis=0)[:2], *points.max(axis=0)[:2]]
     if not all(0.0 < area[i + 2] - area[i] < _WIDEST_AREA for i in (0, 1)):
-        raise InputError("--area must be least x, least y, greatest x, greatest y, in metres")
+        raise InputError(
+            "--area must be least x, least y, greatest x, greatest y, in metres"
+            if arguments.area
+            else f"the points are over {_WIDEST_AREA:g} m apart; give them in metres"
+        )
     errors, limit = 100 * fit.errors, arguments.max_error
     if not errors.max() <= limit:
         raise InputError(
@@ -97,6 +101,7 @@ def run(arguments: argparse.Namespace) -> int:
         f"Error: {np.sqrt(np.mean(errors**2)):.1f} cm RMS and {errors.max():.1f} cm at worst at "
         f"the points; standard error up to {uncertainty:.1f} cm over the area."
     )
+    print(f"If the camera is not {z:.2f} m above the floor, the points are not in metres.")
     print(f"Check {arguments.out}/grid.png, then give perception_node:")
     print(f"  calibration_file: {arguments.out}/camera.yaml")
     print(f"  floor_area: [{', '.join(f'{value:.2f}' for value in area)}]")

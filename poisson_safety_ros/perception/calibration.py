@@ -156,3 +156,9 @@ def _check_spread(lens: Intrinsics, pixels: Floats, points: Floats) -> None:
         spread = np.linalg.svd(values - values.mean(axis=0), compute_uv=False)
         if spread[1] < 0.05 * spread[0]:
             raise InputError("the points lie almost on one line; spread them over the floor")
+    _, spread, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    if spread[2] < 0.5 * spread[1] and abs(axes[2, 2]) < 0.5:
+        raise InputError(
+            "the points lie in an upright plane, not over the floor; pass --up-axis y if, and "
+            "only if, they are Y-up"
+        )

@@ -100,6 +100,21 @@ def test_bad_points_are_refused_in_one_line_and_nothing_is_written(
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.parametrize("height", [0.0, [0, 0.4, 0, 0.8, 0, 0.2]])
+@pytest.mark.parametrize("options", [(), ("--area", "0", "0", "3", "3")])
+def test_points_with_the_other_axis_up_are_refused(calibrate, height, options):
+    z_up = pairs(height=height)
+    y_up = z_up[:, (0, 1, 2, 4, 3)] * (1, 1, 1, 1, -1)
+    for rows, axis in ((y_up, "z"), (z_up, "y")):
+        status, text = calibrate("--points", rows, "--up-axis", axis, *options)
+        assert status == 2 and "--up-axis y" in text
+
+
+def test_points_in_feet_fit_so_the_cameras_height_is_pointed_out(calibrate):
+    _, text = calibrate("--points", pairs() / (1, 1, 0.3048, 0.3048, 1), "--max-error", "9")
+    assert "If the camera is not 11.1" in text
+
+
 def test_the_wrong_dictionary_is_named(calibrate):
     status, text = calibrate(
         "--markers", np.column_stack([range(6), SPOTS]), "--dictionary", "6x6_50"
