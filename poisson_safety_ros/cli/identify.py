@@ -14,8 +14,10 @@ from ..evaluation.bag_reader import Bag
 from ..evaluation.identification import Fit, Floats, identify
 from ..evaluation.topics import find_commands, listing
 from ..messages.commands import read_command
+from ..nodes.catalogue import parameter_names
 from ..nodes.parameters import Parameters
 from ..parameter_file import read_parameters
+from ..robot import PRESETS, Robot
 from .bag_arguments import add_bag_arguments, printable
 
 
@@ -27,8 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    values = read_parameters(arguments.params, "filter_node") if arguments.params else {}
-    settings = Parameters((PoseSettings,), values)[PoseSettings]
+    file = arguments.params
+    values = read_parameters(file, "filter_node", parameter_names()) if file else {}
+    parameters = Parameters((PoseSettings, Robot), values)
+    settings = parameters[PoseSettings]
+    # A margin covers more than sway, so a recording can only raise it.
+    least = parameters[Robot].margin if file else max(each.margin for each in PRESETS.values())
     with Bag(arguments.bag) as bag:
         source = BagPoses(bag, settings, arguments.pose, arguments.body_frame)
         topic = find_commands(bag, arguments.commands, ("cmd_vel",), "--commands")
@@ -56,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
         "\n/**:\n  ros__parameters:\n"
         f"    robot_lag: {fit.lag:.3f}\n"
         f"    robot_delay: {fit.delay:.3f}\n"
-        f"    robot_margin: {math.ceil(fit.sway * 100) / 100:.2f}"
+        f"    robot_margin: {max(math.ceil(fit.sway * 100) / 100, least):g}"
     )
     return 0
 
@@ -70,13 +76,22 @@ def _read(bag: Bag, source: BagPoses, topic: str, settings: PoseSettings) -> tup
             "used, and the delay includes its latency"
         )
     source.rewind()
+    faults: dict[str, InputError] = {}
     for record in bag.records({topic, *source.topics()}):
-        with contextlib.suppress(InputError):  # an untracked body leaves a gap, which the fit skips
+        try:
             if record.topic == topic:
-                commands.append((record.time, *read_command(record.decode())))
+                command = read_command(record.decode())
+                if not all(map(math.isfinite, command)):
+                    raise InputError(f"the command {command} is not finite")
+                commands.append((record.time, *command))
             elif reading := source.read(record):
                 time = record.time if two_clocks or not reading.stamp else reading.stamp
                 poses.append((time, *body_pose(reading, settings)))
+        except InputError as error:  # an untracked body leaves a gap, which the fit skips
+            faults[record.topic] = error
+    for name, rows in ((source.topic.name, poses), (topic, commands)):
+        if len(rows) < 2 and name in faults:
+            raise InputError(f"{name} is of no use: {faults[name]}")
     return np.array(poses), np.array(commands)
 
 

@@ -106,7 +106,26 @@ def test_the_command_prints_a_parameter_file(tmp_path, capsys):
     assert main(["identify", str(bags.record(tmp_path / "bag", messages))]) == 0
     (tmp_path / "robot.yaml").write_text(capsys.readouterr().out.partition("\n\n")[2])
     robot = Robot.from_parameters(read_parameters(tmp_path / "robot.yaml", "filter_node"))
-    assert (robot.lag, robot.delay, robot.margin) == pytest.approx((0.3, 0.1, 0.01), abs=0.011)
+    assert (robot.lag, robot.delay) == pytest.approx((0.3, 0.1), abs=0.011)
+    assert robot.margin == Robot.preset("g1").margin  # it hardly sways, and may be any robot
+    (tmp_path / "lab.yaml").write_text("/**: {ros__parameters: {robot_margin: 0.125}}")
+    assert main(["identify", str(tmp_path / "bag"), "--params", str(tmp_path / "lab.yaml")]) == 0
+    assert "robot_margin: 0.125" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("topics", "parameters", "cause"),
+    [
+        ({}, "up_axsi: y", "did you mean up_axis"),
+        ({"pose": lambda t: write_pose(make, (math.nan, 0, 0), t, "map")}, "", "body tracked"),
+        ({"cmd_vel": lambda t: write_command(make, (math.nan, 0, 0))}, "", "not finite"),
+    ],
+)
+def test_the_command_names_the_real_cause(tmp_path, capsys, topics, parameters, cause):
+    bag = bags.record(tmp_path / "bag", bags.walk(0.5, occupancy=None, **topics))
+    (file := tmp_path / "lab.yaml").write_text(f"/**: {{ros__parameters: {{{parameters}}}}}")
+    assert main(["identify", str(bag), "--params", str(file)]) == 2
+    assert cause in capsys.readouterr().err
 
 
 def test_a_neato_bag_at_one_constant_speed_is_refused(shared_data, capsys):
