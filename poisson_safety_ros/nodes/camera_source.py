@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..errors import InputError, PoissonSafetyError
+from ..jumps import JumpSettings
 from ..maps.occupancy import OccupancyMap
 from ..messages import images
 from ..messages.header import frame_of, stamp_of
@@ -35,7 +36,8 @@ class CameraSource:
         self._simulated = not settings.calibration_file and settings.segmenter == "background"
         camera = Camera.overhead() if self._simulated else None
         room = Renderer(camera).empty_room() if camera and not settings.reference_image else None
-        self._pipeline = CameraPipeline(node.robot, settings, camera, room)
+        jumps = node.settings[JumpSettings]
+        self._pipeline = CameraPipeline(node.robot, settings, camera, room, jumps=jumps)
         self.poses = self._pipeline.poses
 
         self._recent: deque[tuple[float, Any]] = deque(maxlen=_REFERENCE_FRAMES)

@@ -6,6 +6,8 @@ import time
 
 from ..control.pose_monitor import PoseReading, PoseSettings, body_pose
 from ..errors import InputError
+from ..jumps import JumpSettings
+from ..maps.buffering import buffered
 from ..maps.occupancy import OccupancyMap
 from ..messages.grids import GRID_TYPE, write_grid
 from ..messages.transforms import body_tilt
@@ -33,6 +35,10 @@ class PerceptionNode(BaseNode):
 
     def warm_up(self) -> None:
         self._source.warm_up()
+        buffered(OccupancyMap([[True, False]], 1.0), 1.0)
+
+    def reconfigure(self) -> None:
+        self._source.poses.jumps = self.settings[JumpSettings]
 
     def stop(self) -> None:
         self._source.close()
@@ -58,7 +64,8 @@ class PerceptionNode(BaseNode):
         self._source.poses.add((*pose, *body_tilt(reading, settings)), reading.stamp)
 
     def _publish(self, grid: OccupancyMap, stamp: float) -> None:
-        self._grids.publish(write_grid(make, grid, stamp, self._frame))
+        marked = buffered(grid, self.robot.radius)
+        self._grids.publish(write_grid(make, marked, stamp, self._frame))
         self._published = time.monotonic()
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..control.pose_monitor import PoseSettings
+from ..jumps import JumpSettings
 from ..messages.commands import BODY_FRAME
 from ..perception.camera_settings import CameraSettings
 from ..perception.ranges import RangeSettings
@@ -30,5 +31,6 @@ PERCEPTION_NODE = (
     RangeSettings,
     FrameSettings,
     PoseSettings,
+    JumpSettings,
     Robot,
 )

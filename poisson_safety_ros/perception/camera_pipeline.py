@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import FileError, InputError, SettingError
 from ..files import read_image
+from ..jumps import JumpSettings
 from ..maps.occupancy import OccupancyMap
 from ..robot import Robot
 from .background import BackgroundSegmenter, Bytes, average
@@ -71,6 +72,7 @@ class CameraPipeline:
         camera: Camera | None = None,
         reference: Bytes | None = None,
         network: Network | None = None,
+        jumps: JumpSettings | None = None,
     ) -> None:
         self.settings = settings = settings or CameraSettings()
         self._network = network
@@ -83,14 +85,15 @@ class CameraPipeline:
                 "calibration_file is not set; make one with poisson-safety calibrate"
             )
         self.camera = camera or load_camera(settings.calibration_file)
-        self.poses = PoseHistory()
+        self.poses = PoseHistory(robot, jumps)
 
         lens = self.camera.intrinsics
         shrink = math.ceil(max(lens.width, lens.height) / settings.segmentation_size)
         self._size = (max(lens.width // shrink, 1), max(lens.height // shrink, 1))
         self._small = self.camera.resized(*self._size)
         height = max(settings.obstacle_height, robot.height)
-        self._columns = Columns(self._small, settings.geometry, height)
+        self._geometry = settings.geometry
+        self._columns = Columns(self._small, self._geometry, height)
         if not self._columns.in_view.any():
             raise SettingError(
                 f"the camera sees no part of floor_area {list(settings.floor_area)} up to "
@@ -125,7 +128,7 @@ class CameraPipeline:
     def warm_up(self) -> None:
         """Compile the kernels and run the network once, so that the first frame is not late."""
         grey = np.full((*self._size[::-1], 3), 128, dtype=np.uint8)
-        self._columns.touching(BackgroundSegmenter(grey).segment(grey))
+        self._columns.touching(~BackgroundSegmenter(grey).segment(grey))
         if self._network is not None:
             self._network.from_boxes(grey, np.array([(0.0, 0.0, 8.0, 8.0)]))
 
@@ -191,7 +194,7 @@ class CameraPipeline:
             mask = self._segmenter.segment(small, hidden)
             occupied, unknown = self._columns.touching(mask), ~self.in_view
         self._last_stamp = stamp
-        geometry = self.settings.geometry
+        geometry = self._geometry
         grid = OccupancyMap(occupied, geometry.resolution, geometry.origin, unknown)
         return View(grid, stamp, small, mask, hidden)
 

@@ -18,6 +18,8 @@ from ..maps.occupancy import OccupancyMap
 from ..robot import Robot
 from ..settings import Settings, setting
 from . import rays
+from .masks import grown
+from .pose_history import SAME_RUN
 from .returns import Returns
 from .rolling_grid import RollingGrid
 
@@ -122,8 +124,13 @@ class RangeMapper:
 
     def reset(self) -> None:
         """Forget everything. The next sweep is a new start."""
-        self._grid = RollingGrid(self.settings.range_window, self.settings.resolution)
+        self.forget()
         self._stamp: float | None = None
+        self._position = np.zeros(2)
+
+    def forget(self) -> None:
+        """Drop a map that no longer fits the pose. This is no new start: nothing is presumed."""
+        self._grid = RollingGrid(self.settings.range_window, self.settings.resolution)
 
     def warm_up(self) -> None:
         """Compile the kernels, so that the first sweep is not late."""
@@ -131,6 +138,7 @@ class RangeMapper:
         rays.wedges(points[0], points, points[0], 1.0, 2)
         rays.behind(points[0], points, 1.0, 2)
         rays.discs(points, 1.0, 2)
+        rays.cells_at(points, 2)
         rays.trace(np.eye(3), np.eye(3), 2)
 
     def update(
@@ -148,7 +156,8 @@ class RangeMapper:
         Args:
             returns: The sweep.
             pose: The body's (x, y, yaw) at ``stamp``.
-            stamp: The sweep's time. Going back by over a second starts afresh.
+            stamp: The sweep's time. Going back by over a second, with the robot elsewhere, is a
+                looped bag and starts afresh.
             mounting: The sensor in the body frame as a 4 x 4 matrix; else ``sensor_mount``.
             tilt: The body's roll and pitch at ``stamp``.
             in_world: The points are already in the frame of ``pose``, whose floor is at z = 0.
@@ -158,9 +167,8 @@ class RangeMapper:
         """
         settings = self.settings
         mount = rigid_transform(*settings.sensor_mount) if mounting is None else mounting
-        if not (
-            np.abs((*pose, *tilt)).max() < 1e7 and abs(mount).max() < 1e7 and math.isfinite(stamp)
-        ):
+        numbers = (*pose, *tilt, *mount.ravel().tolist())
+        if not (all(abs(number) < 1e7 for number in numbers) and math.isfinite(stamp)):
             raise InputError("the pose, stamp or sensor mounting of a sweep is not finite")
         level = returns.flat if in_world else returns.planar and abs(mount[2, 2]) >= _LEVEL
         roll, pitch = (0.0, 0.0) if level else tilt
@@ -201,15 +209,20 @@ class RangeMapper:
     def _is_own(self, hits: Points, discs: Points, level: bool) -> Mask:
         own = np.zeros(len(hits), dtype=bool)
         radius = max(self.robot.radius + self.settings.self_margin, 0.0)
-        for x, y in discs:
+        for x, y in discs.tolist():
             own |= (hits[:, 0] - x) ** 2 + (hits[:, 1] - y) ** 2 < radius**2
         return own if level else own & (hits[:, 2] <= self.robot.height + _LAYER)
 
     def _advance(self, position: Points, stamp: float) -> RollingGrid:
         """Move the window, and keep the blind zone's free floor from ageing."""
         if self._stamp is not None and stamp < self._stamp - 1.0:
-            self.reset()
-        grid = self._grid
+            if math.dist(position, self._position) > SAME_RUN:
+                self.reset()
+            else:  # only the clock stepped, so every cell keeps its age
+                self._grid.hit_at += stamp - self._stamp
+                self._grid.seen_at += stamp - self._stamp
+                self._stamp = stamp
+        grid, self._position = self._grid, position
         grid.follow(position)
         if self._stamp is not None:
             near = grid.within(position[None], self.settings.blind_radius)
@@ -243,9 +256,9 @@ class RangeMapper:
         order = np.argsort(np.arctan2(beams[:, 1], beams[:, 0]), kind="stable")
         blind = (order >= len(hits)) * (min_range / grid.resolution)
         gap = settings.max_ray_gap / grid.resolution
-        seen = rays.wedges(centre, beams[order], blind, gap, grid.shape[0])
+        seen = rays.wedges(centre, beams.take(order, axis=0), blind, gap, grid.shape[0])
 
-        shadow = _grown(self._shadow(eye, hits)) & ~seen
+        shadow = grown(self._shadow(eye, hits)) & ~seen
         grid.layers[seen & (grid.hit_at <= stamp - settings.obstacle_memory)] = 0
         grid.seen_at[seen] = stamp
         grid.seen_at[shadow] = -np.inf
@@ -293,7 +306,7 @@ class RangeMapper:
         """The cells just behind the hits, where the rest of each obstacle may stand."""
         grid, settings = self._grid, self.settings
         inside, cells = grid.locate(hits)
-        fronts = hits[inside, :2]
+        fronts = hits.compress(inside, axis=0)
         if len(fronts) > _MAX_SHADOWS:
             fronts = fronts[np.unique(cells, return_index=True)[1]]
         depth = settings.obstacle_depth / grid.resolution
@@ -304,7 +317,7 @@ class RangeMapper:
         width = int(self.settings.max_ray_gap / self._grid.resolution / 2.0 + 1e-9) * 2 + 1
         kernel = np.ones((width, width), dtype=np.uint8)
         bridged = cv2.morphologyEx(crossed.view(np.uint8), cv2.MORPH_CLOSE, kernel).view(bool)
-        return ~_grown(~bridged | blocked)
+        return ~grown(~bridged | blocked)
 
     def _layer(self, height: NDArray[np.float64] | float) -> NDArray[np.float64]:
         """Height in layers: the floor is below 1, and the band of obstacles ends by the top one."""
@@ -319,10 +332,6 @@ class RangeMapper:
 def _polar(offsets: Points) -> tuple[NDArray[np.int64], Points]:
     turns = np.arctan2(offsets[:, 1], offsets[:, 0]) / math.tau
     return np.floor(turns * _SECTORS).astype(np.int64) % _SECTORS, np.hypot(*offsets.T)
-
-
-def _grown(mask: Mask) -> Mask:
-    return cv2.dilate(mask.view(np.uint8), np.ones((3, 3), dtype=np.uint8)).view(bool)
 
 
 def _sample(points: Points) -> Points:

@@ -9,9 +9,11 @@ is forgotten.
 A cell whose column has a pixel with nothing known is unknown, with one exception that lets the
 robot stand and set off: a cell near the footprint that was free stays free, unless an obstacle
 beside it reaches into the silhouette. At the start those cells are presumed to have been free.
+After a break in the watch, anything may have come near: then a cell stays free only if its column
+looks like floor, or if the robot needs it to stand.
 
 While the pose is wrong, the robot itself is seen as an obstacle. So when the pose jumps back to
-where it was lost, what was learnt in between is dropped. A jump to elsewhere is a new start.
+where it was lost, what was learnt in between is dropped. A jump to elsewhere is a break.
 """
 
 import math
@@ -26,6 +28,8 @@ from ..robot import Robot
 from .camera import Camera
 from .camera_settings import CameraSettings
 from .columns import Columns, Mask
+from .masks import grown
+from .pose_history import SAME_RUN
 
 _CIRCLE = np.exp(2j * np.pi * np.arange(24) / 24) / math.cos(math.pi / 24)  # circumscribed
 _APPROACH = 8  # pixels from the silhouette within which a moving obstacle is followed
@@ -57,7 +61,7 @@ class RobotRemoval:
         self._camera, self._columns, self._robot = camera, columns, robot
         self._settings = settings
         self._geometry = settings.geometry
-        self._x, self._y = np.moveaxis(self._geometry.centres(), -1, 0).astype(np.float32)
+        self._x, self._y = np.moveaxis(self._geometry.centres(), -1, 0).astype(np.float32, "C")
         self._shape = (camera.intrinsics.height, camera.intrinsics.width)
         self.reset()
 
@@ -83,7 +87,7 @@ class RobotRemoval:
             for storey in range(len(levels) - 1):  # a lens bends the upright edges
                 hull = cv2.convexHull(pixels[storey : storey + 2].reshape(-1, 2))
                 cv2.fillConvexPoly(covered, hull, (1,))
-        return _grown(covered.view(bool), 1)
+        return grown(covered.view(bool), 1)
 
     def update(
         self, mask: Mask, hidden: Mask, pose: Sequence[float], stamp: float
@@ -91,13 +95,15 @@ class RobotRemoval:
         """The occupied and the unknown cells, from the obstacle mask and the silhouette."""
         discs, seen = self._discs(pose), mask & ~hidden
         before, starting = self._recall(discs, stamp)
+        paused = abs(stamp - before.stamp) > _LONGEST_PAUSE
+        broken = paused or (starting and self._last is not None)
         gone_in = self._follow_intruder(seen, hidden)
         floor = ~(mask | hidden)
-        if gone_in is None and stamp <= before.stamp + _LONGEST_PAUSE:
+        if gone_in is None and not paused:
             floor |= before.floor & hidden
         obstacle = seen | (before.obstacle & hidden)
         unseen = ~(floor | obstacle)
-        if self._intruder is not None and (self._intruder & _grown(hidden, 1)).any():
+        if self._intruder is not None and (self._intruder & grown(hidden, 1)).any():
             unseen |= mask & ~obstacle
 
         occupied = self._columns.touching(obstacle)
@@ -107,8 +113,8 @@ class RobotRemoval:
             # in altogether, may be anywhere along the robot.
             anywhere = self._settings.start_clearance + self._robot.reach
             extent = anywhere if starting or gone_in is not None else _INROAD
-            cut_off = (obstacle if gone_in is None else obstacle | gone_in) & _grown(unseen, 1)
-            near = self._near_footprint(discs, cut_off, extent)
+            cut_off = (obstacle if gone_in is None else obstacle | gone_in) & grown(unseen, 1)
+            near = self._near_footprint(discs, cut_off, extent, mask & unseen if broken else None)
             unknown |= self._columns.touching(unseen) & ~(before.free & near)
 
         memory = _Memory(discs, stamp, floor, obstacle, ~(occupied | unknown))
@@ -119,9 +125,11 @@ class RobotRemoval:
         return occupied, unknown
 
     def _recall(self, discs: NDArray[np.complex128], stamp: float) -> tuple[_Memory, bool]:
-        """The memory that this frame continues, and whether that is a new start."""
+        """The memory that this frame continues, and whether that is a blank one."""
         if self._last is not None and stamp < self._last.stamp - _LONGEST_PAUSE:
-            self.reset()
+            if np.abs(discs - self._last.discs).min() > SAME_RUN:
+                self.reset()
+            self._left, self._period_began = None, -math.inf
         if self._last is not None:
             stride = 1.5 * self._robot.max_speed * abs(stamp - self._last.stamp) + 0.02
             if np.abs(discs - self._last.discs).max() <= stride:
@@ -141,12 +149,12 @@ class RobotRemoval:
         moved, last = seen & (self._was_floor[0] | self._was_floor[1]), self._intruder
         if last is None and not moved.any():
             return None
-        edge = _grown(hidden, _APPROACH)
+        edge = grown(hidden, _APPROACH)
         intruder, vanished = moved & edge, False
         if intruder.any():
-            intruder = moved & _grown(intruder, _STRIDE)
+            intruder = moved & grown(intruder, _STRIDE)
         if last is not None:
-            remains = (seen & last) | (moved & _grown(last, _STRIDE))
+            remains = (seen & last) | (moved & grown(last, _STRIDE))
             intruder, vanished = intruder | remains, not remains.any()
         self._intruder = intruder if (intruder & edge).any() else None
         return last if vanished else None
@@ -155,13 +163,21 @@ class RobotRemoval:
         if stamp >= self._period_began + _MOTION_PERIOD:
             self._was_floor = [self._was_floor[1], np.zeros_like(floor)]
             self._period_began = stamp
-        self._was_floor[1] |= ~_grown(~floor, 2)  # an edge that stands still flickers by a pixel
+        self._was_floor[1] |= ~grown(~floor, 2)  # an edge that stands still flickers by a pixel
 
-    def _near_footprint(self, discs: NDArray[np.complex128], cut_off: Mask, extent: float) -> Mask:
-        """Cells under the discs, or near them and ``extent`` from a partly hidden obstacle."""
+    def _near_footprint(
+        self, discs: NDArray[np.complex128], cut_off: Mask, extent: float, suspect: Mask | None
+    ) -> Mask:
+        """Cells under the discs, or near them and ``extent`` from a partly hidden obstacle.
+
+        Beyond the robot's margin, a cell's column must also be clear of ``suspect`` pixels.
+        """
         squares = [(self._x - c.real) ** 2 + (self._y - c.imag) ** 2 for c in discs.tolist()]
         gap = np.sqrt(np.min(squares, axis=0)) - self._robot.radius
         near = gap <= self._settings.start_clearance
+        if suspect is not None:
+            needed = gap <= self._robot.margin + 2.0 * self._geometry.resolution
+            near &= needed | ~self._columns.touching(suspect)
         if cut_off.any():
             clear = ~self._columns.touching(cut_off)
             cells_away = cv2.distanceTransform(clear.view(np.uint8), cv2.DIST_L2, 3)
@@ -172,8 +188,3 @@ class RobotRemoval:
         """The disc centres in the fixed frame, as x + iy."""
         centres = np.array(self._robot.centres) @ (1.0, 1.0j)
         return centres * np.exp(1j * pose[2]) + complex(pose[0], pose[1])
-
-
-def _grown(mask: Mask, pixels: int) -> Mask:
-    square = np.ones((2 * pixels + 1,) * 2, dtype=np.uint8)
-    return cv2.dilate(mask.view(np.uint8), square).view(bool)

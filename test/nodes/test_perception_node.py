@@ -48,7 +48,7 @@ def test_with_no_parameters_it_maps_the_simulator_and_keeps_the_frames_stamp(gra
 
     grid = read_grid(message)
     assert (grid.shape, grid.resolution, message.header.frame_id) == ((120, 120), 0.025, "map")
-    assert set(message.data) <= {0, 100, -1}
+    assert {0, 99, 100} <= set(message.data) <= {0, 99, 100, -1}
     fixed = Scene(ARENA.size, [obstacle for obstacle in ARENA.obstacles if not obstacle.moves])
     assert grid.occupied[fixed.occupancy(0.025).occupied].all()
     assert not at(grid, grid.occupied | grid.unknown, *START[:2])

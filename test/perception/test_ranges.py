@@ -245,7 +245,26 @@ def test_a_wall_keeps_its_cells_as_the_window_moves():
 def test_a_looped_bag_starts_afresh():
     ranges = mapper()
     ranges.update(read_scan(scan_of([post(1.5, 0.0)], HOME)), HOME, 100.0)
-    assert not ranges.update(read_scan(scan_of([], HOME)), HOME, 0.0).occupied.any()
+    start = (-1.2, 0.0, 0.0)
+    grid = ranges.update(read_scan(scan_of([], start, view=2.0)), start, 0.0)
+    assert not grid.occupied.any() and state(grid, -2.0, 0.0) == "free"
+
+
+def test_a_clock_that_steps_back_is_no_new_start():
+    ranges, boxes = mapper(free_memory=3.0), [post(-0.92, 0.0)]
+    ranges.update(read_scan(scan_of(boxes, HOME)), HOME, 100.0)
+    for stamp in range(50, 55):
+        grid = ranges.update(read_scan(scan_of(boxes, HOME, view=2.0)), HOME, float(stamp))
+        assert (state(grid, -0.77, 0.02), state(grid, -0.9, 0.02)) == ("occupied", "unknown")
+        assert state(grid, -0.5, 2.0) == ("free" if stamp <= 53 else "unknown")
+
+
+@pytest.mark.parametrize(("range_min", "occupied"), [(0.15, False), (0.7, True)])
+def test_a_beam_too_short_to_measure_shows_no_floor_and_may_be_the_robot(range_min, occupied):
+    scan = scan_of([], HOME, range_min=range_min)
+    scan.ranges[160:200] = -np.inf
+    grid = mapper().update(read_scan(scan), HOME, 0.0)
+    assert (grid.occupied.any(), state(grid, 1.5, 0.0)) == (occupied, "unknown")
 
 
 @pytest.mark.parametrize("beams", [1, 2, 3])

@@ -4,6 +4,7 @@ from support.cameras import Rig, erased, is_free, room
 
 from poisson_safety_ros.control.navigator import Navigator
 from poisson_safety_ros.control.nominal import go_to
+from poisson_safety_ros.errors import InputError
 from poisson_safety_ros.field.synthesizer import Synthesizer
 from poisson_safety_ros.sim.loop import simulate
 from poisson_safety_ros.sim.plant import Plant
@@ -87,12 +88,43 @@ def test_hidden_floor_is_forgotten_while_the_camera_is_silent():
     assert erased(grid, STOOL) == 0 and stands_safely(rig, grid, HERE)
 
 
+def settle(rig, scene, pose, reported=None):
+    """The first view after a jump of the pose."""
+    for _ in range(5):
+        with pytest.raises(InputError, match="jumped"):
+            rig.see(scene, pose, reported)
+    rig.time += 0.001
+    return rig.see(scene, pose, reported)
+
+
+@pytest.mark.parametrize("y", [1.65, 1.8])
+@pytest.mark.parametrize("lapse", [5.0, -50.0, None], ids=["outage", "clock step", "jump"])
+def test_a_box_put_just_behind_the_robot_while_nobody_watched_is_not_free(y, lapse):
+    rig, pose = Rig("g1", start_clearance=0.45), (1.5, 1.2, 0.0)
+    scene = room(Obstacle.box((1.6, y), (0.2, 0.2), top=0.3))
+    if lapse is None:
+        rig.see(room(), (0.4, 0.4, 0.0))
+        settle(rig, scene, pose)
+    else:
+        walk(rig, room(), (0.8, 1.2, 0.0), pose, steps=15)
+        rig.time += lapse
+    grid = walk(rig, scene, pose, pose, steps=3).grid
+    assert stands_safely(rig, grid, pose)
+
+
+def test_a_looped_bag_is_a_new_start():
+    rig = Rig("g1", start_clearance=0.45)
+    first = rig.see(room(), HERE).grid
+    walk(rig, room(), HERE, (0.2, 0.5, 0.0))
+    rig.time = 0.0
+    assert (rig.see(room(), HERE).grid.unknown == first.unknown).all()
+
+
 def test_after_a_wrong_pose_the_robot_is_not_left_inside_its_own_ghost():
     rig = Rig("g1")
     walk(rig, STOOL, (0.0, 0.9, 0.0))
-    for _ in range(3):
-        assert not is_free(rig.see(STOOL, HERE, reported=(0.3, 2.5, 0.0)).grid, *HERE[:2])
-    grid = rig.see(STOOL, HERE).grid
+    assert not is_free(settle(rig, STOOL, HERE, reported=(0.3, 2.5, 0.0)).grid, *HERE[:2])
+    grid = settle(rig, STOOL, HERE).grid
     assert is_free(grid, *HERE[:2]) and grid.occupied[STOOL.occupancy(0.025).occupied].all()
 
 
@@ -143,6 +175,16 @@ def test_in_closed_loop_the_robot_walks_out_of_its_blind_spot_to_a_goal(name):
         rig, scene, (0.8, 0.7, 0.0), lambda f, p, t: navigator.command(f, p, goal), 20, goal
     )
     assert run.arrived and not run.collided
+
+
+def test_in_closed_loop_a_go2_walks_on_after_an_outage():
+    rig, start, goal = Rig(), (0.8, 0.7, 0.0), (2.0, 1.0)
+    rig.time = -5.0
+    rig.see(room(), start)
+    navigator = Navigator(rig.robot)
+    assert drive(
+        rig, room(), start, lambda f, p, t: navigator.command(f, p, goal), 15, goal
+    ).arrived
 
 
 def test_in_closed_loop_a_g1_does_not_walk_into_what_it_hides():
