@@ -12,7 +12,7 @@ import reprlib
 import shutil
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -202,11 +202,14 @@ def _rgba(image: Image.Image) -> NDArray[np.uint8]:
 
 
 @contextlib.contextmanager
-def output_folder(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
+def output_folder(
+    path: PathLike, overwrite: bool = False, superseded: Collection[str] = ()
+) -> Iterator[Path]:
     """Yield a scratch folder whose contents move to ``path`` if the block succeeds.
 
     A folder that holds anything is refused unless ``overwrite`` is set. Even then only entries of
-    the same name are replaced, so ``--out . --overwrite`` cannot empty someone's home.
+    the same name, and those named in ``superseded``, go: ``--out . --overwrite`` cannot empty
+    someone's home.
     """
     folder = Path(os.path.realpath(os.path.expanduser(path)))
     _check_destination(folder, overwrite)
@@ -220,7 +223,7 @@ def output_folder(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
         (new := scratch / "new").mkdir()  # with the user's permissions, unlike mkdtemp's
         yield new
         _check_destination(folder, overwrite)
-        _move_in(new, folder, scratch / "old")
+        _move_in(new, folder, scratch / "old", superseded)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 
@@ -234,7 +237,7 @@ def _check_destination(folder: Path, overwrite: bool) -> None:
         raise FileError(f"{folder} is not empty; choose another --out, or pass --overwrite")
 
 
-def _move_in(new: Path, folder: Path, old: Path) -> None:
+def _move_in(new: Path, folder: Path, old: Path, superseded: Collection[str]) -> None:
     """Rename everything into place, or put everything back."""
     folder.parent.mkdir(parents=True, exist_ok=True)
     if not folder.exists():
@@ -242,6 +245,9 @@ def _move_in(new: Path, folder: Path, old: Path) -> None:
         return
     old.mkdir()
     with contextlib.ExitStack() as undo:
+        for entry in sorted(folder.iterdir()):
+            if entry.name in superseded:
+                undo.callback(entry.rename(old / entry.name).rename, entry)
         for entry in sorted(new.iterdir()):
             target = folder / entry.name
             if os.path.lexists(target):

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import heapq
 import os
+import re
 import tempfile
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -20,6 +21,8 @@ from ..errors import FileError, InputError
 from . import bag_repair
 
 _SUFFIXES = (".mcap", ".db3", ".bag", ".mcap.zstd", ".db3.zstd", ".bag.active")
+_SUFFIX = re.compile(f"({'|'.join(map(re.escape, _SUFFIXES))})$")
+_PART = re.compile(r"_\d+$")
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 
@@ -181,7 +184,8 @@ def _storage_files(path: Path) -> list[Path]:
     files = [file for file in files if file.with_suffix("") not in files]
     if not files:
         raise FileError(f"{path} is not a bag; give a bag's folder or a .mcap, .db3 or .bag file")
-    recordings = {file.name.split(".")[0].rstrip("0123456789") for file in files}
+    # The parts of a split recording differ only in a trailing _N.
+    recordings = {_PART.sub("_#", _SUFFIX.sub("", file.name)) for file in files}
     if len(recordings) > 1:
         names = ", ".join(file.name for file in files[:4])
         raise FileError(f"{path} holds several recordings ({names}); give one of the files")

@@ -8,6 +8,8 @@ from typing import Any
 from ..control.pose_monitor import PoseCheckSettings, PoseSettings
 from ..control.settings import FilterSettings
 from ..control.supervisor import SupervisorSettings
+from ..errors import SettingError
+from ..jumps import JumpSettings
 from ..maps.map_server import load_map
 from ..maps.occupancy import OccupancyMap
 from ..messages.commands import BODY_FRAME
@@ -21,13 +23,23 @@ from .topics import Source
 
 NODES = ("perception_node", "poisson_node", "filter_node")
 
+# What a recorded grid was made with.
+_BEFORE_THE_GRID = {
+    *RangeSettings.declarations(),
+    *CameraSettings.declarations(),
+    *PoseSettings.declarations(),
+    *JumpSettings.declarations(),
+    *("source", "body_frame", "robot", "robot_radius", "robot_height", "robot_discs"),
+}
 # What can differ from the live run when the field is taken as it was recorded.
 _AFTER_THE_FIELD = {
     *FilterSettings.declarations(),
     *SupervisorSettings.declarations(),
     *PoseCheckSettings.declarations(),
-    *(f"robot_{name}" for name in ("max_speed", "max_yaw_rate", "lag", "delay", "discs")),
-}
+    *(f"robot_{name}" for name in ("max_speed", "max_yaw_rate", "lag", "delay")),
+} - _BEFORE_THE_GRID
+# What picks the inputs, which all runs share.
+_CHOOSING = ("source", "body_frame", "rigid_body", "pose_frame")
 
 
 @dataclass(frozen=True)
@@ -77,6 +89,9 @@ class Plan:
 
 def make_plan(bag: Bag, request: Request, values: Mapping[str, Mapping[str, Any]]) -> Plan:
     """Choose the inputs. ``values`` are each node's parameters in the first run."""
+    for name in _CHOOSING:
+        if len(request.overrides.get(name, ())) > 1:
+            raise SettingError(f"{name} picks the inputs, which all runs share; give it one value")
     notes: list[str] = []
     upstream = sorted(set(request.overrides) - _AFTER_THE_FIELD)
     obstacles, grid, frame = None, None, ""
@@ -112,6 +127,19 @@ def make_plan(bag: Bag, request: Request, values: Mapping[str, Mapping[str, Any]
         notes.append(f"The map is taken to be in the pose's frame, {poses.frame}.")
     if source is Source.FIELD and upstream:
         notes.append(f"The field is the recorded one, so {', '.join(upstream)} cannot change it.")
+    perceived = sorted(_BEFORE_THE_GRID.intersection(upstream))
+    if source is Source.GRID and perceived:
+        notes.append(f"The grid is the recorded one, so {', '.join(perceived)} cannot change it.")
+    if source is Source.GRID and obstacles and not sent_once:
+        checks = FilterSettings.pick(values["filter_node"])
+        if (
+            not checks.static_map
+            and bag.end - bag.start > 2 * obstacles.count * checks.field_timeout
+        ):
+            notes.append(
+                f"{obstacles.name} has only {obstacles.count} messages, so it goes stale. If it is "
+                "a fixed map, add --set static_map=true."
+            )
     if nominal is None:
         notes.append("The bag has no velocity commands, so only h and the clearance are judged.")
     if offset and not clock:
@@ -149,5 +177,4 @@ def _reach(changed: Sequence[str]) -> Source | None:
     """The last recorded stage that the changed parameters leave valid."""
     if not changed:
         return Source.FIELD
-    perceiving = {*RangeSettings.declarations(), *CameraSettings.declarations()}
-    return None if perceiving.intersection(changed) else Source.GRID
+    return None if _BEFORE_THE_GRID.intersection(changed) else Source.GRID

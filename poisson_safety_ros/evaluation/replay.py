@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import json
 import math
+import re
 import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import Any
 from .. import __version__
 from ..errors import FileError, SettingError
 from ..field.safety_field import SafetyField
-from ..files import output_folder
+from ..files import output_folder, read_text
 from ..maps.occupancy import OccupancyMap
 from .bag_reader import Bag
 from .bag_writer import BagWriter
@@ -27,6 +28,7 @@ SUMMARY_VERSION = 1
 MAX_RUNS = 6
 
 _OUTPUT_BAG = "filtered"
+_RUN_FILE = re.compile(rf"steps(_\d+)?\.csv|{_OUTPUT_BAG}(_\d+)?")
 _BATCH_STEPS, _BATCH_CELLS = 32, 500_000  # the most that waits to be written
 
 _State = tuple[Step, SafetyField | None, OccupancyMap | None, str]  # the last is the frame
@@ -67,9 +69,9 @@ def replay(
         _check_apart(source.path, Path(out))
         plan = make_plan(source, request, by_node(variants[0]))
         on_plan(plan)
-        playbacks = [Playback(source, plan, by_node(one, plan.implied)) for one in variants]
+        playbacks = [Playback(source, plan, by_node(plan.implied, one)) for one in variants]
         duration = source.end - source.start
-        with output_folder(out, overwrite) as folder:
+        with output_folder(out, overwrite, _earlier_files(Path(out))) as folder:
             runs, highlights = [], [Highlights(duration) for _ in variants]
             for index, (variant, playback) in enumerate(zip(variants, playbacks, strict=True)):
 
@@ -154,6 +156,15 @@ def _variants(overrides: Mapping[str, Any]) -> list[dict[str, Any]]:
         raise SettingError(f"the values to compare make {count} runs; give 1 to {MAX_RUNS}")
     combinations = itertools.product(*overrides.values())
     return [dict(zip(overrides, chosen, strict=True)) for chosen in combinations]
+
+
+def _earlier_files(out: Path) -> list[str]:
+    """The tables and bags that an earlier summary in ``out`` lists."""
+    try:
+        runs = json.loads(read_text(out.expanduser() / "summary.json"))["runs"]
+        return [name for run in runs for name in run["files"].values() if _RUN_FILE.fullmatch(name)]
+    except (FileError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        return []
 
 
 def _check_apart(bag: Path, out: Path) -> None:

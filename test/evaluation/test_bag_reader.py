@@ -123,9 +123,10 @@ def test_paths_that_hold_no_recording_get_a_message(tmp_path):
             positions(tmp_path / name)
 
 
-def test_separate_recordings_in_one_folder_are_not_merged(tmp_path):
-    for name in ("monday.bag", "tuesday.bag"):
-        bags.record_ros1(tmp_path / name, MESSAGES)
+@pytest.mark.parametrize("names", ["monday tuesday", "run1 run2", "v1.0 v1.1", "run run_1"])
+def test_separate_recordings_in_one_folder_are_not_merged(tmp_path, names):
+    for name in names.split():
+        bags.record_ros1(tmp_path / f"{name}.bag", MESSAGES)
     with pytest.raises(FileError, match="several recordings"):
         positions(tmp_path)
 

@@ -15,7 +15,7 @@ from support.lidar import cast, fan
 from poisson_safety_ros.control.decision import Decision, Status
 from poisson_safety_ros.control.pose_monitor import PoseReading
 from poisson_safety_ros.control.supervisor import Supervisor
-from poisson_safety_ros.errors import FileError
+from poisson_safety_ros.errors import FileError, SettingError
 from poisson_safety_ros.evaluation.bag_reader import Bag
 from poisson_safety_ros.evaluation.bag_writer import BagWriter, make
 from poisson_safety_ros.evaluation.highlights import Highlights
@@ -178,6 +178,21 @@ def test_a_sensor_that_nothing_places_is_pointed_out(play):
     assert "sensor_mount" in summary["notes"][0]
 
 
+def test_a_sensor_that_tf_lacks_is_refused_as_by_the_node(play):
+    tf = lambda t: bags.transforms(bags.EPOCH + t, ("map", "base_link", bags.pose_at(t)))  # noqa: E731
+    _, run = play(bags.walk(0.5, occupancy=None, scan=lambda t: bags.scan(t, "laser"), tf=tf))
+    assert run["verdict"] == "inconclusive"
+    assert "TF does not join" in run["inputs"]["obstacles"]["last_rejection"]
+
+
+def test_sweeps_are_refused_until_a_jumped_pose_settles(play):
+    def flipping(t):
+        return write_pose(make, (*bags.pose_at(t)[:2], math.pi * (t == 0.3)), bags.EPOCH + t, "map")
+
+    _, run = play(bags.walk(1.5, occupancy=None, scan=bags.scan, pose=flipping))
+    assert "jumped" in run["inputs"]["obstacles"]["last_rejection"]
+
+
 def test_walking_into_the_wall_is_a_violation_from_the_right_moment(play):
     _, run = play(bags.walk(4.2))
     touch = (bags.WALL - 1.0 - NOSE) / bags.SPEED
@@ -296,11 +311,54 @@ def test_several_values_are_compared(play, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "value", "topic"),
-    [("gamma", 2.0, "/safety_field"), ("beta", 1.0, "/occupancy"), ("resolution", 0.1, "/scan")],
+    [
+        ("gamma", 2.0, "/safety_field"),
+        ("beta", 1.0, "/occupancy"),
+        ("resolution", 0.1, "/scan"),
+        ("robot", "g1", "/scan"),
+        ("robot_radius", 0.17, "/scan"),
+        ("robot_height", 1.3, "/scan"),
+        ("robot_discs", (0.0, 0.0), "/scan"),
+        ("marker_offset", (0.3, 0.0, 0.0, 0.0), "/scan"),
+        ("source", "scan", "/scan"),
+    ],
 )
 def test_a_change_is_replayed_from_the_stage_that_it_affects(play, name, value, topic):
     messages = bags.walk(0.3, scan=bags.scan, safety_field=field)
     assert play(messages, overrides={name: [value]})[1]["inputs"]["obstacles"]["topic"] == topic
+
+
+def test_a_change_that_cannot_reach_the_recorded_grid_is_pointed_out(play):
+    summary, _ = play(bags.walk(0.3), overrides={"robot_radius": [0.17]})
+    assert "robot_radius cannot change it" in summary["notes"][0]
+
+
+def test_runs_cannot_differ_in_their_inputs(play):
+    with pytest.raises(SettingError, match="one value"):
+        play(bags.walk(0.3), overrides={"source": ["scan", "points"]})
+
+
+def test_an_override_wins_over_what_the_bag_implies(play):
+    messages = bags.walk(1.0, occupancy=None, map=lambda t: None if t else bags.grid(t))
+    assert not play(messages, overrides={"static_map": [False]})[1]["filter"]["static_map"]
+
+
+def test_a_map_that_was_sent_twice_gets_a_hint(play):
+    messages = bags.walk(occupancy=None, map=lambda t: bags.grid(t) if t in (0, 2) else None)
+    assert "--set static_map=true" in play(messages)[0]["notes"][0]
+    summary, run = play(messages, overrides={"static_map": [True]})
+    assert run["verdict"] == "safe" and not summary["notes"]
+
+
+def test_overwriting_removes_the_earlier_runs_and_nothing_else(play, tmp_path):
+    summary, run = play(bags.walk(0.3), overrides={"gamma": [1.0, 2.0]})
+    out, run["files"]["other"] = tmp_path / "out", "notes.txt"
+    (out / "summary.json").write_text(json.dumps(summary))
+    for name in ("notes.txt", "steps_9.csv"):
+        (out / name).touch()
+    play(bags.walk(0.3))
+    ours = {"filtered", "report.html", "steps.csv", "summary.json"}
+    assert {entry.name for entry in out.iterdir()} == ours | {"notes.txt", "steps_9.csv"}
 
 
 def test_two_replays_write_the_same_bytes_and_leave_the_bag_alone(tmp_path):
