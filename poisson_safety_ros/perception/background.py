@@ -6,6 +6,7 @@ texture shows through it, or it has neither a sharp edge nor missing texture. Wh
 own colour is found by that missing texture, or by its edges.
 """
 
+import functools
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,7 +20,7 @@ from ..errors import FileError
 from ..files import PathLike
 from .camera_settings import CameraSettings
 from .columns import Mask
-from .lighting import Floats, Lighting
+from .lighting import Floats, Lighting, median
 
 Bytes = NDArray[np.uint8]
 
@@ -98,11 +99,11 @@ class BackgroundSegmenter:
     def _texture(self, frame: Bytes, gain: Floats, light: Bytes) -> tuple[Mask, Mask]:
         """Where the floor's texture is there, and where it is not. A plain floor is neither."""
         grain = _grain(frame)
-        noise = 1.48 * np.median(np.abs(grain[_LATTICE] - self._grain[_LATTICE] * gain[_LATTICE]))
+        noise = 1.48 * median(abs(grain[_LATTICE] - self._grain[_LATTICE] * gain[_LATTICE]).ravel())
         match = cv2.blur(cv2.multiply(grain, self._grain), _WINDOW)
         shows, missing = np.empty((2, *gain.shape), dtype=bool)
         images = (match, self._energy, gain, light, shows, missing)
-        _judge_texture(np.float32(max(noise**2, 1.0)), *(image.ravel() for image in images))
+        _judge_texture(np.float32(max(float(noise**2), 1.0)), *(image.ravel() for image in images))
         return shows, missing
 
 
@@ -134,15 +135,17 @@ def _smoothed(image: Bytes) -> Bytes:
 
 
 def _planes(image: Bytes) -> tuple[Bytes, ...]:
-    return tuple(plane.ravel() for plane in cv2.split(image))
+    return tuple(np.asarray(plane, np.uint8).ravel() for plane in cv2.split(image))
 
 
 def _grain(image: Bytes) -> Floats:
     grey = cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
     local = cv2.boxFilter(grey, cv2.CV_32F, (5, 5))
-    return np.clip(cv2.subtract(grey, local, dtype=cv2.CV_32F), -_GRAIN, _GRAIN)
+    grain: Floats = np.subtract(grey, local, out=local)
+    return grain.clip(-_GRAIN, _GRAIN, out=grain)
 
 
+@functools.cache
 def _square(side: int) -> Bytes:
     return np.ones((side, side), dtype=np.uint8)
 

@@ -63,9 +63,12 @@ class Columns:
 
     def touching(self, mask: Mask) -> Mask:
         """The cells whose column holds any pixel of ``mask``."""
-        sums = cv2.integral(mask.view(np.uint8), sdepth=cv2.CV_32S)
         touched = np.zeros(self.in_view.shape, dtype=bool)
-        _touching(sums, self._hulls, self._boxes, touched.ravel())
+        x, y, width, height = cv2.boundingRect(mask.view(np.uint8))
+        if width:
+            part = mask[y : y + height, x : x + width].view(np.uint8)
+            sums = cv2.integral(part, sdepth=cv2.CV_32S)
+            _touching(sums, (x, y), self._hulls, self._boxes, touched.ravel())
         return touched
 
 
@@ -79,18 +82,27 @@ def _cell_bounds(
 
 
 @inlined
-def _holds(sums: NDArray[np.int32], x0: int, y0: int, x1: int, y1: int) -> bool:
-    return sums[y1, x1] - sums[y0, x1] != sums[y1, x0] - sums[y0, x0]
+def _holds(sums: NDArray[np.int32], corner: tuple[int, int], box: NDArray[np.int16]) -> bool:
+    x0, x1 = max(box[0] - corner[0], 0), min(box[2] - corner[0], sums.shape[1] - 1)
+    y0, y1 = max(box[1] - corner[1], 0), min(box[3] - corner[1], sums.shape[0] - 1)
+    return x0 < x1 and y0 < y1 and sums[y1, x1] - sums[y0, x1] != sums[y1, x0] - sums[y0, x0]
 
 
 @kernel
 def _touching(
-    sums: NDArray[np.int32], hulls: NDArray[np.int16], boxes: NDArray[np.int16], touched: Mask
+    sums: NDArray[np.int32],
+    corner: tuple[int, int],
+    hulls: NDArray[np.int16],
+    boxes: NDArray[np.int16],
+    touched: Mask,
 ) -> None:
-    """``sums`` is the mask's integral image; a rectangle is x0, y0, x1, y1, its ends exclusive."""
+    """``sums`` is the integral image of the part of the mask that is set, from ``corner`` on.
+
+    A rectangle is x0, y0, x1, y1, its ends exclusive.
+    """
     for i in range(len(hulls)):
-        if _holds(sums, hulls[i, 0], hulls[i, 1], hulls[i, 2], hulls[i, 3]):
+        if _holds(sums, corner, hulls[i]):
             for k in range(boxes.shape[1]):
-                if _holds(sums, boxes[i, k, 0], boxes[i, k, 1], boxes[i, k, 2], boxes[i, k, 3]):
+                if _holds(sums, corner, boxes[i, k]):
                     touched[i] = True
                     break

@@ -31,6 +31,7 @@ class Lighting:
         x, y = np.meshgrid(*(np.linspace(-1, 1, n) for n in self._size))
         self._terms = np.dstack([np.ones_like(x), x, y, x * x, x * y, y * y]).reshape(-1, 6)
         self._fitted = np.linspace(0, x.size - 1, min(x.size, _FITTED)).astype(int)
+        self._then = self._reference.reshape(-1, 3)[self._fitted]
         self._detail = _detail(self._reference)
         self._landmarks = np.abs(self._detail) > 3.0
 
@@ -42,7 +43,7 @@ class Lighting:
         """
         samples = self._samples(frame)
         clear = self._samples(obstacles.view(np.uint8) * np.uint8(255)) == 0
-        now, then = (image.reshape(-1, 3)[self._fitted] for image in (samples, self._reference))
+        now, then = samples.reshape(-1, 3).take(self._fitted, axis=0), self._then
         ratios = np.log((now + 1.0) / (then + 1.0))
         ratio = ratios @ np.full(3, 1 / 3, dtype=np.float32)
         usable = _exposed(now) & _exposed(then)
@@ -55,22 +56,22 @@ class Lighting:
         if usable.mean() <= 0.1:
             raise InputError("the picture or its reference is too dark or too bright; set exposure")
 
-        level = float(np.median(ratio[usable]))
+        level = float(median(ratio[usable]))
         if not _GAINS[0] < np.exp(level) < _GAINS[1]:
             raise InputError(
                 f"the picture is {np.exp(level):.2f} times as bright as the reference picture; "
                 "restore the light, or capture the reference again"
             )
-        terms, weights = self._terms[self._fitted], np.zeros(6)
+        terms, weights = self._terms.take(self._fitted, axis=0), np.zeros(6)
         for tolerance in (0.1, 0.06, 0.05):
             agree = usable & (np.abs(ratio - level - terms @ weights) < tolerance)
-            kept = terms[agree]
+            kept = terms.compress(agree, axis=0)
             weights = np.linalg.solve(kept.T @ kept + np.eye(6), kept.T @ (ratio[agree] - level))
         if agree.mean() < 0.05:
             raise InputError(_MISMATCH)
         gain = np.exp(level + self._terms @ weights).astype(np.float32).reshape(clear.shape)
         self._check_landmarks(samples, gain, clear)
-        tint = np.exp(np.median(ratios[agree] - ratio[agree, None], axis=0).clip(-0.25, 0.25))
+        tint = np.exp(median((ratios.T - ratio).compress(agree, axis=1)).clip(-0.25, 0.25))
         return cv2.resize(gain, frame.shape[1::-1]), tint
 
     def _check_landmarks(self, samples: Floats, gain: Floats, clear: NDArray[np.bool_]) -> None:
@@ -78,7 +79,7 @@ class Lighting:
         marks = self._landmarks & clear
         if np.count_nonzero(marks) >= 50:
             kept = _detail(samples)[marks] / (self._detail * gain)[marks]
-            if np.median(kept) < 0.5:
+            if median(kept) < 0.5:
                 raise InputError(_MISMATCH)
 
     def _samples(self, image: NDArray[np.uint8]) -> Floats:
@@ -88,6 +89,12 @@ class Lighting:
             size = (width * factor, height * factor)
             small = cv2.resize(small, size, interpolation=cv2.INTER_AREA)
         return small.astype(np.float32)
+
+
+def median(values: Floats) -> Floats:
+    """Along the last axis, of finite numbers. ``np.median`` is slow on short arrays."""
+    ordered, count = np.sort(values), values.shape[-1]
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / np.float32(2.0)
 
 
 def _exposed(colours: Floats) -> NDArray[np.bool_]:

@@ -15,8 +15,7 @@ def check_frame(frame: NDArray[np.uint8]) -> None:
 
 def check_exposure(frame: NDArray[np.uint8]) -> None:
     """Refuse an RGB picture that is black, blown out or blank."""
-    sample = frame[::4, ::4]
-    grey = cv2.cvtColor(np.ascontiguousarray(sample), cv2.COLOR_RGB2GRAY)
+    grey = cv2.cvtColor(frame[::4], cv2.COLOR_RGB2GRAY)[:, ::4].copy()
     if np.count_nonzero(grey < 20) > 0.9 * grey.size:
         raise InputError("the picture is black; check the lights, the lens cap and the exposure")
     if np.count_nonzero(grey >= 250) > 0.3 * grey.size:

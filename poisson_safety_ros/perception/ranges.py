@@ -254,7 +254,7 @@ class RangeMapper:
         centre = grid.to_cells(eye)
         beams = grid.to_cells(np.concatenate((hits, misses))) - centre
         order = np.argsort(np.arctan2(beams[:, 1], beams[:, 0]), kind="stable")
-        blind = (order >= len(hits)) * (min_range / grid.resolution)
+        blind = np.where(order >= len(hits), min_range / grid.resolution, 0.0)
         gap = settings.max_ray_gap / grid.resolution
         seen = rays.wedges(centre, beams.take(order, axis=0), blind, gap, grid.shape[0])
 
