@@ -25,7 +25,7 @@ publishers; those for images, clouds and grids turn reliable, and latched, while
 publishers are. |
 | Commands | Twist, or TwistStamped with `enable_stamped_cmd_vel`. A blank stamp counts as now. |
 | Grids | 100 is an obstacle, 99 a buffer that is not buffered again, -1 unknown. A Nav2 costmap \
-needs `always_send_full_costmap`. |
+needs `always_send_full_costmap`, and `occupied_cost: 100` on `poisson_node`. |
 | A fixed map | Set `static_map` on both `poisson_node` and `filter_node`. |
 | A large map | Set `solve_window`. The window's edge counts as a wall, and `nominal_node` can \
 only plan to a goal inside it. |
