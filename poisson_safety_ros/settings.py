@@ -164,6 +164,13 @@ class Settings:
         return _declarations(typing.cast(type, cls))
 
     @classmethod
+    def given(cls: type[S], argument: Any) -> S:
+        """``argument``, if it is one of these."""
+        if not isinstance(argument, cls):
+            raise SettingError(f"expected a {cls.__name__}, not {argument!r}")
+        return argument
+
+    @classmethod
     def pick(cls: type[S], values: Mapping[str, Any]) -> S:
         """Build from the entries of ``values`` that this class declares, ignoring the others."""
         return cls(**{name: values[name] for name in cls.declarations() if name in values})

@@ -11,8 +11,9 @@ disc gives up to three kinds of row:
 
 g is the metres from the disc at q to an obstacle, less the margin; m the direction from that
 obstacle to q; c its speed along m; and H the time from the field's stamp until the disc is at q.
-The clearance rows cover a lag that is longer than configured and a path that cuts a corner. Their
-gain k is above γ, so they act only close to an obstacle.
+The clearance rows cover a lag that is longer than configured and a path that cuts a corner; one
+more, at the disc itself with q̇ = J u, covers a lag that is shorter. Their gain k is above γ, so
+they act only close to an obstacle.
 """
 
 import math
@@ -24,15 +25,15 @@ from .grid_frame import Cells, Floats, sample, to_grid, turned
 
 # Columns of the table of rows: a·u ≥ BOUND, the price of falling short, and an approach row's c.
 BOUND, PENALTY, CLOSING = 3, 4, 5
-ROWS_PER_DISC = 12
+ROWS_PER_DISC = 10
 # When not all rows can hold, the robot does not hit a wall to get away from something else.
-_FIRM, _YIELDING = 1e5, 1e3
+FIRM, _YIELDING = 1e5, 1e3
 
 _PROBE_RINGS = (0.5, 1.1)  # m beyond the body's centre
 _PROBES_PER_RING = 8
 MAX_PROBES = len(_PROBE_RINGS) * _PROBES_PER_RING + 1
 _LEAST_CLOSING = 0.02  # m/s
-_KEPT_SHARE = 0.1  # of h, at the end of one period
+_AGREEMENT = 0.8  # least ∇h·∇g, both of unit length, at which h is believed inside the buffer
 
 
 class Tuning(NamedTuple):
@@ -49,6 +50,7 @@ class Tuning(NamedTuple):
     clearance_gain: float
     recovery_speed: float
     period: float
+    least_lead: float  # s: a nearer look-ahead would overcorrect within one step
     unmeasured_closing: float  # m/s assumed of obstacles when the field has no distance rate
 
 
@@ -66,7 +68,13 @@ def _add(
 
 
 @part
-def _along(
+def least_distance(radius: float, margin: float, resolution: float) -> float:
+    """Where g = 0: a little inside h = 0, so that rounding does not nudge a robot at rest there."""
+    return radius + margin - min(margin, resolution / 4)
+
+
+@part
+def along(
     normal: tuple[float, float], arm: tuple[float, float], yaw: float
 ) -> tuple[float, float, float]:
     """normal·J: how fast each of vx, vy and wz moves a disc at ``arm`` along ``normal``."""
@@ -86,7 +94,7 @@ def _row(
     penalty: float,
 ) -> tuple[float, float, float, float, float]:
     """normal·q̇ ≥ least as a row in u, for the point ``lead`` seconds ahead of a disc at ``arm``."""
-    ax, ay, aw = _along(normal, arm, yaw)
+    ax, ay, aw = along(normal, arm, yaw)
     share = lead / lag if lag > 0.0 else 1.0
     drift = (1.0 - share) * (ax * ahead[3] + ay * ahead[4] + aw * ahead[5])
     # A turning body carries its velocity round with it. That is counted only when it hurts.
@@ -160,15 +168,15 @@ def locate(
     """The least h and distance to an obstacle over the discs; NaN if one is off the map."""
     resolution = placement[3]
     x, y, yaw = to_grid(placement, pose[0], pose[1], pose[2])
-    least_h = least_distance = math.inf
+    least_h = nearest = math.inf
     for k in range(len(discs)):
         arm = turned(discs[k, 0], discs[k, 1], yaw)
         column, row = (x + arm[0]) / resolution, (y + arm[1]) / resolution
         if not (-0.5 <= column <= h.shape[1] - 0.5 and -0.5 <= row <= h.shape[0] - 0.5):
             return math.nan, math.nan
         least_h = min(least_h, cubic(h, column, row)[0])
-        least_distance = min(least_distance, cubic(distance, column, row)[0])
-    return least_h, least_distance
+        nearest = min(nearest, cubic(distance, column, row)[0])
+    return least_h, nearest
 
 
 @kernel
@@ -191,8 +199,8 @@ def paper_rows(
         rate = sample(dh_dt, placement[3], x + arm[0], y + arm[1])[0]
         slope = max(math.hypot(nx, ny), 1e-30)
         least = min(-(gamma * value + rate) / slope, 100.0)
-        row = (*_along((nx / slope, ny / slope), arm, yaw), least, _FIRM)
-        count = _add(table, count, row, tuning)
+        ax, ay, aw = along((nx / slope, ny / slope), arm, yaw)
+        count = _add(table, count, (ax, ay, aw, least, FIRM), tuning)
     return count
 
 
@@ -217,10 +225,11 @@ def predictive_rows(
     ``ahead`` is the state once the delay has passed. When the footprint is already ``touching``
     something, motion seen there may be the robot's own, and is ignored.
     """
-    radius, margin, _, _, lag, long_lag, delay, gamma, gain, recovery, _, unmeasured = tuning
+    radius, margin, _, _, lag, long_lag, delay, gamma, gain, recovery, _, shortest, unmeasured = (
+        tuning
+    )
     resolution = placement[3]
-    # A little inside h = 0, so that a robot resting there is not nudged by rounding.
-    keep = radius + margin - min(margin, resolution / 4)
+    keep = least_distance(radius, margin, resolution)
     x0, y0, yaw0 = to_grid(placement, pose[0], pose[1], pose[2])
     x, y, yaw = to_grid(placement, ahead[0], ahead[1], ahead[2])
     vx, vy = turned(ahead[3], ahead[4], yaw)
@@ -238,9 +247,18 @@ def predictive_rows(
         start = (x0 + arm[0], y0 + arm[1])
         speed = math.hypot(vx, vy) + abs(ahead[5]) * math.hypot(arm[0], arm[1])
         push = recovery + speed * min(lag * gain, 1.0)
-        if touching and sample(distance, resolution, start[0], start[1])[0] < resolution / 2:
+        room, gx, gy = sample(distance, resolution, start[0], start[1])
+        if lag > 0.0 or delay > 0.0:  # the robot may obey sooner than it is said to
+            ax, ay, aw = along((gx, gy), arm, yaw0)
+            row = (ax, ay, aw, -gain * max(room - keep, 0.0), _YIELDING)
+            count = _add(table, count, row, tuning)
+        if touching and room < resolution / 2:
             push = 0.0  # inside an obstacle the map is in doubt: start no motion
-        for lead in (lag, long_lag, lag / 2, lag / 5):
+        for stage, lead in enumerate(
+            (lag, long_lag, max(lag / 2, shortest), max(lag / 5, shortest))
+        ):
+            if stage > 1 and lead >= lag:
+                break
             arm = turned(discs[k, 0], discs[k, 1], yaw + lead * ahead[5])
             qx, qy = x + lead * vx + arm[0], y + lead * vy + arm[1]
             sx, sy = _this_side(distance, resolution, radius, start, qx, qy)
@@ -248,11 +266,11 @@ def predictive_rows(
             # Short of the stopping point a disc still coasts, which the gain must allow.
             coast = 1.0 / lag if lead < lag else 0.0
 
-            metres, nx, ny = sample(distance, resolution, sx, sy)
-            least = -(gain + coast) * (metres - keep + nx * (qx - sx) + ny * (qy - sy))
+            room, gx, gy = sample(distance, resolution, sx, sy)
+            least = -(gain + coast) * (room - keep + gx * (qx - sx) + gy * (qy - sy))
             if least > 0.0:
-                least = min(least, push * (lead / lag if lead < lag else 1.0)) * (nx * nx + ny * ny)
-            row = _row((nx, ny), least, arm, yaw, ahead, lead, lag, _FIRM)
+                least = min(least, push * (lead / lag if lead < lag else 1.0)) * (gx * gx + gy * gy)
+            row = _row((gx, gy), least, arm, yaw, ahead, lead, lag, FIRM)
             count = _add(table, count, row, tuning)
 
             seen = _approach(distance, distance_rate, resolution, sx, sy, found, around)
@@ -264,7 +282,7 @@ def predictive_rows(
                 table[slot, CLOSING] = c if lead >= lag else 0.0
                 pursued |= least > recovery
 
-            if lead == lag:
+            if stage == 0:
                 # ∂h/∂t is global, so it counts only as far as something near is really coming.
                 least, _, _, c = _worst_approach(found, seen, sx, sy, keep, horizon, gamma)
                 most = 0.0 if touching else max(unmeasured, c if least > -c else 0.0)
@@ -275,8 +293,10 @@ def predictive_rows(
                 c = min(max(-sample(dh_dt, resolution, sx, sy)[0] / slope, 0.0), most)
                 least = min(-gamma * metres, push) + c * (1.0 + gamma * horizon)
                 row = _row((nx, ny), least, arm, yaw, ahead, lead, lag, _YIELDING)
-                count = _add(table, count, row, tuning)
-                pursued |= c > 0.0 and least > recovery
+                # In a gap too narrow for the disc, ∇h may point at free space behind a wall.
+                if value > 0.0 or room > keep or nx * gx + ny * gy > _AGREEMENT:
+                    count = _add(table, count, row, tuning)
+                    pursued |= c > 0.0 and least > recovery
             if lag == 0.0:
                 break
     return count, pursued
@@ -290,48 +310,3 @@ def meets(table: Floats, count: int, command: tuple[float, float, float], slack:
         if not reached >= table[k, BOUND] - slack:
             return False
     return True
-
-
-@kernel
-def crossing_rows(
-    h: Cells,
-    placement: Floats,
-    discs: Floats,
-    tuning: Floats,
-    ahead: Floats,
-    command: tuple[float, float, float],
-    table: Floats,
-    count: int,
-) -> int:
-    """Hold ``command`` for one period, and add a row for each disc that would reach h = 0.
-
-    The other rows are first order, and see nothing at a peak of h or along a curved wall. Each
-    new one is h's tangent where the disc's stopping point first fell too low.
-    """
-    lag, period, resolution = tuning[4], tuning[10], placement[3]
-    x, y, yaw = to_grid(placement, ahead[0], ahead[1], ahead[2])
-    vx, vy = turned(ahead[3], ahead[4], yaw)
-    x, y, final_yaw = x + lag * vx, y + lag * vy, yaw + lag * ahead[5]
-    ux, uy, uw = command
-    for k in range(len(discs)):
-        arm = turned(discs[k, 0], discs[k, 1], final_yaw)
-        first = sample(h, resolution, x + arm[0], y + arm[1])[0]
-        floor = min(_KEPT_SHARE * first, first * (1.0 + 1e-9))
-        travel = (math.hypot(ux, uy) + abs(uw) * math.hypot(arm[0], arm[1])) * period
-        steps = min(int(2.0 * travel / resolution), 64) + 1
-        for step in range(1, steps + 1):
-            t = period * step / steps
-            dx, dy = turned(ux * t, uy * t, yaw + uw * t / 2)
-            arm = turned(discs[k, 0], discs[k, 1], final_yaw + uw * t)
-            value, nx, ny = sample(h, resolution, x + dx + arm[0], y + dy + arm[1])
-            if value < floor:
-                slope = max(math.hypot(nx, ny), 1e-30)
-                ax, ay, aw = _along((nx / slope, ny / slope), arm, yaw + uw * t / 2)
-                wanted = min(2.0 * floor, first) if first > 0.0 else first
-                short = min((wanted - value) / (slope * t) * 1.2, 100.0)
-                table[count, 0], table[count, 1], table[count, 2] = ax, ay, aw
-                table[count, BOUND] = ax * ux + ay * uy + aw * uw + short
-                table[count, PENALTY] = _FIRM
-                count += 1
-                break
-    return count

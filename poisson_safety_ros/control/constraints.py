@@ -10,6 +10,7 @@ from ..maps.distance import distance_to_cells
 from ..robot import Robot
 from . import barriers
 from .barriers import BOUND, PENALTY, Tuning
+from .crossing import crossing_rows
 from .decision import STOP, Command, Pose
 from .grid_frame import Cells, Floats
 from .qp import QuadraticProgram
@@ -18,6 +19,7 @@ from .sidestep import sidestep
 
 _REFINEMENTS = 3  # solves with rows against crossing, before the command is scaled down instead
 _ROUNDING = 1e-6  # m/s by which a solver may miss a row
+_SAME_PACE = 0.005  # s of jitter in the interval between steps
 _LEAST_CLEARANCE_GAIN = 3.0  # 1/s
 _UNMEASURED_CLOSING = 2.0  # m/s: a brisk walk
 
@@ -32,28 +34,38 @@ class Constraints:
         # A change of yaw rate costs what it moves the footprint's edge by. Any cheaper, and a
         # long robot pirouettes away from what it could have walked away from.
         self._weights = np.array((1.0, 1.0, max(robot.reach**2, 0.01)))
-        self._table = np.zeros(((barriers.ROWS_PER_DISC + _REFINEMENTS + 1) * len(self._discs), 6))
+        self._table = np.zeros(
+            ((barriers.ROWS_PER_DISC + 2 * (_REFINEMENTS + 1)) * len(self._discs), 6)
+        )
         self._found = np.zeros((barriers.MAX_PROBES, 4))
         self._course = np.zeros(3)
         self._count = 0
         self._field: SafetyField | None = None
         self.problem: QuadraticProgram | None = None
 
-    def use(self, field: SafetyField) -> None:
-        """Make ``field`` the one that the other methods read."""
-        if field is self._field:
-            return
+    def use(self, field: SafetyField, interval: float) -> None:
+        """Make ``field`` the one that the other methods read. Steps are ``interval`` s apart."""
+        if field is not self._field:
+            self._field, self._h, self._interval = field, field.h, math.inf
+            self._placement = np.array((*field.origin, field.resolution))
+            given = field.distance
+            self._distance = _distance_from_sign(field, self._robot) if given is None else given
+            self._dh_dt, self._distance_rate = field.dh_dt, field.distance_rate
+            self._measured = given is not None and field.distance_rate is not None
+            if self._settings.static_map:
+                self._dh_dt = self._distance_rate = _read_only(0.0 * field.h)
+            elif not self._measured:
+                self._distance_rate = _read_only(0.0 * field.h)
+        if abs(interval - self._interval) > _SAME_PACE:
+            self._interval = interval
+            self._tuning = np.array(self._tune(interval))
+
+    def _tune(self, interval: float) -> Tuning:
         robot, settings = self._robot, self._settings
-        self._field, self._h, self._dh_dt = field, field.h, field.dh_dt
-        self._placement = np.array((*field.origin, field.resolution))
-        self._distance = (
-            _distance_from_sign(field, robot) if field.distance is None else field.distance
-        )
-        measured = field.distance is not None and field.distance_rate is not None
-        self._distance_rate = field.distance_rate if measured else _read_only(0.0 * field.h)
         # A row holds for a whole period, in which it may use up only part of the gap.
-        gamma = min(settings.gamma, 0.5 / settings.period)
-        tuning = Tuning(
+        period = max(settings.period, interval)
+        gamma = min(settings.gamma, 0.5 / period)
+        return Tuning(
             radius=robot.radius,
             margin=robot.margin,
             max_speed=robot.max_speed,
@@ -62,12 +74,12 @@ class Constraints:
             long_lag=robot.lag * (1.0 + settings.lag_tolerance),
             delay=robot.delay,
             gamma=gamma,
-            clearance_gain=min(max(_LEAST_CLEARANCE_GAIN, 2.0 * gamma), 0.8 / settings.period),
+            clearance_gain=min(max(_LEAST_CLEARANCE_GAIN, 2.0 * gamma), 0.8 / period),
             recovery_speed=settings.recovery_speed,
-            period=settings.period,
-            unmeasured_closing=0.0 if measured else _UNMEASURED_CLOSING,
+            period=period,
+            least_lead=2.0 * interval,
+            unmeasured_closing=0.0 if self._measured else _UNMEASURED_CLOSING,
         )
-        self._tuning = np.array(tuning)
 
     def locate(self, pose: Pose) -> tuple[float, float]:
         """The footprint's least h and its clearance in metres; NaN if a disc is off the map."""
@@ -91,7 +103,7 @@ class Constraints:
     def build_predictive(
         self, pose: Pose, ahead: Floats, age: float, h: float, clearance: float
     ) -> None:
-        self._ahead = ahead
+        self._pose, self._ahead = pose, ahead
         self._count, pursued = barriers.predictive_rows(
             self._h,
             self._dh_dt,
@@ -145,8 +157,7 @@ class Constraints:
         if self._crossings(command, count) == count:
             return command, True
         if not barriers.meets(self._table, built, STOP, 0.0):
-            # The robot has to move, so slowing it is no remedy. The first-order rows hold.
-            return command, True
+            return refined, False  # the robot has to move, so slowing it is no remedy
         # The rows hold at zero and at this command, so they hold between the two.
         for scale in (0.5, 0.25, 0.1):
             slower = (scale * command[0], scale * command[1], scale * command[2])
@@ -155,16 +166,8 @@ class Constraints:
         return STOP, True
 
     def _crossings(self, command: Command, count: int) -> int:
-        return barriers.crossing_rows(
-            self._h,
-            self._placement,
-            self._discs,
-            self._tuning,
-            self._ahead,
-            command,
-            self._table,
-            count,
-        )
+        layers, body = (self._h, self._distance, self._placement), (self._discs, self._tuning)
+        return crossing_rows(*layers, *body, self._pose, self._ahead, command, self._table, count)
 
     def _solve(self, nominal: Command, count: int) -> tuple[Command, bool]:
         table, limits = self._table[:count].copy(), self._limits

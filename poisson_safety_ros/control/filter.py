@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, SolverError
+from ..errors import SolverError
 from ..field.safety_field import SafetyField
 from ..maps.geometry import GridGeometry
 from ..robot import Robot
@@ -17,6 +17,8 @@ from .pose_monitor import OTHER_CLOCK
 from .qp import QuadraticProgram
 from .settings import FilterSettings
 
+_OLDEST_POSE = 1.0  # s: the model cannot carry an older pose to the present
+_SLOWEST_LOOP = 0.6  # s between steps; a longer gap is a pause
 _STUCK_DISTANCE = 0.04  # m that the footprint may shift and still be held in place
 _LEAST_INTENT = 0.05  # m/s of nominal speed that count as wanting to move
 
@@ -38,14 +40,12 @@ class SafetyFilter:
         settings: FilterSettings | None = None,
         **changes: Any,
     ) -> None:
-        if not isinstance(robot, Robot):
-            raise InputError(f"robot is {robot!r}; pass a Robot, such as Robot.preset('go2')")
         if gamma is not None:
             changes["gamma"] = gamma
-        self.robot = robot
+        self.robot = Robot.given(robot)
         self._reach = robot.reach
         self._motion = MotionPredictor(robot)
-        self.configure((settings or FilterSettings()).replace(**changes))
+        self.configure(FilterSettings.given(settings or FilterSettings()).replace(**changes))
         self.reset()
 
     @property
@@ -61,7 +61,8 @@ class SafetyFilter:
     def reset(self) -> None:
         """Forget earlier poses and commands."""
         self._motion.reset()
-        self._now = -math.inf
+        self._now = self._stepped = -math.inf
+        self._interval = 0.0
         self._held: tuple[Pose, float] | None = None
 
     def warm_up(self) -> None:
@@ -75,7 +76,7 @@ class SafetyFilter:
     def record(self, command: Sequence[float], now: float) -> None:
         """Tell the filter that ``command`` went to the robot, and not the one that it returned."""
         sent = finite_triple(command)
-        if sent is not None and math.isfinite(now):
+        if sent is not None and finite_triple((now, now, now)):
             self._tick(float(now))
             self._motion.record(self._constraints.limited(sent, 10.0), self._now)
 
@@ -105,14 +106,19 @@ class SafetyFilter:
             )
         now, stamp, _ = times
         self._tick(now)
+        if 0.0 < now - self._stepped <= _SLOWEST_LOOP:
+            # It rises at once and falls slowly, since commands may come in bursts.
+            self._interval = max(now - self._stepped, 0.9 * self._interval)
+        self._stepped = now
         try:
             field, age = self._checked_field(field, now)
             place = _checked("pose", pose, Status.NO_POSE, Status.BAD_POSE)
             nominal = _checked("command", command, Status.NO_COMMAND, Status.BAD_COMMAND)
+            taken = None if pose_stamp is None else self._checked_stamp(stamp, now)
             measured = None
             if velocity is not None:
                 measured = _checked("velocity", velocity, Status.NO_POSE, Status.BAD_POSE)
-            decision = self._decide(field, age, place, stamp, measured, nominal)
+            decision = self._decide(field, age, place, taken, measured, nominal)
         except _Doubt as doubt:
             decision = Decision.stop(*doubt.args)
         except SolverError as error:
@@ -125,12 +131,12 @@ class SafetyFilter:
         field: SafetyField,
         age: float,
         pose: Pose,
-        stamp: float,
+        stamp: float | None,
         velocity: Command | None,
         nominal: Command,
     ) -> Decision:
         constraints, settings = self._constraints, self.settings
-        constraints.use(field)
+        constraints.use(field, self._interval)
         h, clearance = constraints.locate(pose)
         if math.isnan(h):
             raise _Doubt(
@@ -144,12 +150,11 @@ class SafetyFilter:
         else:
             if velocity is not None:
                 velocity = constraints.limited(velocity, 10.0)
-            stamp = max(stamp, self._now - 1.0)
             self._motion.predict(pose, stamp, self._now, velocity, settings.velocity_smoothing)
             constraints.build_predictive(pose, self._motion.ahead, age, h, clearance)
         command, feasible = constraints.nearest(nominal, self._now)
 
-        status, reason = self._outcome(pose, nominal, command, feasible, h)
+        status, reason = self._outcome(pose, nominal, command, feasible, h, clearance)
         return Decision(command, status, h, clearance, reason)
 
     def _tick(self, now: float) -> None:
@@ -176,8 +181,21 @@ class SafetyFilter:
             )
         return field, max(age, 0.0)
 
+    def _checked_stamp(self, stamp: float, now: float) -> float:
+        if stamp - now > self.settings.clock_tolerance:
+            raise _Doubt(Status.BAD_CLOCK, f"the pose is stamped {stamp - now:.2f} s in the future")
+        if now - stamp > _OLDEST_POSE:
+            raise _Doubt(Status.STALE_POSE, f"the pose is {now - stamp:.2f} s old")
+        return min(stamp, now)
+
     def _outcome(
-        self, pose: Pose, nominal: Command, command: Command, feasible: bool, h: float
+        self,
+        pose: Pose,
+        nominal: Command,
+        command: Command,
+        feasible: bool,
+        h: float,
+        clearance: float,
     ) -> tuple[Status, str]:
         changed = command != nominal and command != self._constraints.limited(nominal)
         stuck = self._held_in_place(pose, nominal, changed)
@@ -186,7 +204,8 @@ class SafetyFilter:
                 Status.INFEASIBLE,
                 "no command within the limits is safe; sending the least unsafe",
             )
-        if h < 0.0:
+        # Pressed against the boundary, h rests a hair to either side of zero.
+        if h < 0.0 and not (stuck and clearance > self.robot.margin / 2):
             return Status.RECOVERING, "the robot is inside the buffer, and may only move out"
         if stuck:
             return Status.STUCK, "an obstacle blocks the commanded direction; steer round it"

@@ -16,6 +16,7 @@ Floats = NDArray[np.float64]
 
 _HISTORY = 1024  # commands, a ring: with _MERGE that is 4 s, above any delay and pose age
 _MERGE = 0.004  # s: a command that follows another this soon replaces it
+_REPEAT = 0.3  # s for which an unstamped pose that repeats exactly is the old measurement
 _FORGET = 1.0  # s without a pose, after which the velocity is unknown
 
 
@@ -33,6 +34,7 @@ class MotionPredictor:
         self._sent[:] = (-math.inf, 0.0, 0.0, 0.0)
         self._seen[:] = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -math.inf)
         self._newest, self._newest_time = 0, -math.inf
+        self._pose: Pose | None = None
 
     def record(self, command: Command, now: float) -> None:
         """Note that ``command`` went to the robot at ``now``."""
@@ -41,9 +43,20 @@ class MotionPredictor:
         self._sent[self._newest] = (self._newest_time, *command)
 
     def predict(
-        self, pose: Pose, stamp: float, now: float, velocity: Command | None, smoothing: float
+        self,
+        pose: Pose,
+        stamp: float | None,
+        now: float,
+        velocity: Command | None,
+        smoothing: float,
     ) -> None:
         """Set :attr:`ahead` to the state at ``now + delay``, from the pose taken at ``stamp``."""
+        if stamp is None:
+            # A caller whose poses are slower than its commands passes the same one again.
+            late = self._lag > 0.0 or self._delay > 0.0
+            repeated = late and pose == self._pose and now - self._seen[6] < _REPEAT
+            stamp = float(self._seen[6]) if repeated else now
+        self._pose = pose
         _predict(
             self._seen,
             self._sent,
@@ -77,10 +90,12 @@ def _predict(
         # A leap that no walking explains is a new place, and says nothing about velocity.
         if math.hypot(dx, dy) < 0.1 + 3.0 * max_speed * interval and abs(turn) < 0.5 + 4 * interval:
             gain = -math.expm1(-interval / smoothing) / interval
+            # A smaller step of the pose counts only as far as the robot could have walked it.
+            walked = gain * min((0.01 + max_speed * interval) / (math.hypot(dx, dy) + 1e-12), 1.0)
             cos, sin = math.cos(yaw), math.sin(yaw)
-            seen[3] += gain * (cos * dx + sin * dy)
-            seen[4] += gain * (cos * dy - sin * dx)
-            seen[5] += gain * turn
+            seen[3] += walked * (cos * dx + sin * dy)
+            seen[4] += walked * (cos * dy - sin * dx)
+            seen[5] += gain * min(max(turn, -0.02 - 2.0 * interval), 0.02 + 2.0 * interval)
     if interval > 0.0:
         seen[6] = stamp
     seen[0], seen[1], seen[2] = x, y, yaw

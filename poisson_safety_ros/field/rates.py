@@ -13,6 +13,7 @@ from .domain import Cells, Domain
 from .safety_field import SafetyField
 from .settings import SynthesisSettings
 
+_STROLL = 0.6  # m/s
 _LEAST_INTERVAL = 1e-4  # s: two maps nearer in time than this tell nothing of motion
 
 
@@ -47,22 +48,27 @@ def _whole_shift(old: GridGeometry, new: GridGeometry) -> tuple[int, ...] | None
 
 def rates(
     before: SafetyField,
+    play: Cells,
     h: Cells,
     domain: Domain,
     interval: float,
     history: float,
     settings: SynthesisSettings,
-) -> tuple[Cells, Cells]:
-    """Low-passed ∂h/∂t and ∂distance/∂t, ``interval`` seconds after ``before``.
+) -> tuple[Cells, Cells, Cells]:
+    """Low-passed ∂h/∂t and ∂distance/∂t ``interval`` s after ``before``, and the new ``play``.
 
     ``history`` is how long maps have been differenced, this interval included. The low-pass is a
     mean over that time alone, so an obstacle that moves from the start is not underestimated.
+
+    The distance has backlash, like a gear: it must first fall by ``play``, which is a cell after
+    any retreat. So a cell that flickers on a wall is no approach, however often it does.
     """
     assert before.distance is not None and before.distance_rate is not None
     old, new = before.geometry, domain.geometry
     dh_dt, distance_rate = (resample(a, old, new) for a in (before.dh_dt, before.distance_rate))
+    play = resample(play, old, new)
     if interval < _LEAST_INTERVAL:
-        return dh_dt, distance_rate
+        return dh_dt, distance_rate, play
 
     was = resample(before.distance, old, new)
     rise, moved = h - resample(before.h, old, new), domain.distance - was
@@ -76,12 +82,18 @@ def rates(
         _volume(moved), _volume(domain.distance), _volume(was), new.resolution, stride
     )
 
+    left = np.empty_like(play)
+    stroll = max(_STROLL * interval, new.resolution)
+    limits = (np.float32(value) for value in (new.resolution, stroll, 2.0 * interval))
+    _discount(moved.ravel(), play.ravel(), distance_rate.ravel(), left.ravel(), *limits)
+    left.flags.writeable = False
+
     smoothing = max(settings.rate_smoothing, 1e-9)
     weight = math.expm1(-interval / smoothing) / math.expm1(-history / smoothing)
     keep, gain = np.float32(1.0 - weight), np.float32(weight / interval)
     _low_pass(rise.ravel(), dh_dt.ravel(), keep, gain)
     _low_pass(moved.ravel(), distance_rate.ravel(), keep, gain)
-    return rise, moved
+    return rise, moved, left
 
 
 def _volume(cells: Cells) -> Cells:
@@ -136,6 +148,21 @@ def _drop_edges(
             rise[cell] = 0.0
         if (was[cell] > old_room[cell] - old_side) | (now[cell] > room[cell] - side):
             moved[cell] = 0.0
+
+
+@kernel
+def _discount(
+    moved: Cells, play: Cells, rate: Cells, left: Cells, side: float, stroll: float, trust: float
+) -> None:
+    """Take the backlash out of the flat ``moved``, with the play that remains in ``left``.
+
+    One frame proves little, so more than a ``stroll`` is believed only as far as ``rate`` shows it.
+    """
+    zero = np.float32(0.0)
+    for cell in range(len(moved)):
+        left[cell] = min(max(play[cell] + moved[cell], zero), side)
+        beyond = moved[cell] - (left[cell] - play[cell])
+        moved[cell] = max(beyond, min(rate[cell], zero) * trust - stroll)
 
 
 @kernel

@@ -39,12 +39,10 @@ class Synthesizer:
         settings: SynthesisSettings | None = None,
         **changes: Any,
     ) -> None:
-        if not isinstance(robot, Robot):
-            raise InputError(f"robot is {robot!r}; pass a Robot, such as Robot.preset('go2')")
         if forcing is not None:
             changes["forcing"] = forcing
-        self.robot = robot
-        self.settings = (settings or SynthesisSettings()).replace(**changes)
+        self.robot = Robot.given(robot)
+        self.settings = SynthesisSettings.given(settings or SynthesisSettings()).replace(**changes)
         self._solver = PoissonSolver(self.settings.method, self.settings.backend)
         self.reset()
 
@@ -56,6 +54,7 @@ class Synthesizer:
         self._field: SafetyField | None = None
         self._solved: tuple[NDArray[np.bool_], NDArray[np.bool_], Domain] | None = None
         self._first_stamp = 0.0
+        self._play: Cells = np.empty(0, dtype=np.float32)
 
     def configure(self, settings: SynthesisSettings) -> None:
         """Use other settings from the next update on."""
@@ -99,10 +98,13 @@ class Synthesizer:
 
         if before:
             elapsed = (stamp - before.stamp, stamp - self._first_stamp)
-            dh_dt, distance_rate = rates(before, h, domain, *elapsed, settings)
+            dh_dt, distance_rate, self._play = rates(
+                before, self._play, h, domain, *elapsed, settings
+            )
         else:
             dh_dt = distance_rate = np.zeros_like(h)
-            self._first_stamp = stamp
+            self._first_stamp, self._play = stamp, np.full_like(h, grid.resolution)
+            self._play.flags.writeable = False  # like every layer, so that kernels compile once
         self._field = SafetyField(
             h, grid.geometry, stamp, dh_dt, domain.distance, distance_rate, settings.spline_degree
         )

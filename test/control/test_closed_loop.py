@@ -14,6 +14,7 @@ from poisson_safety_ros import Status
 from poisson_safety_ros.control.nominal import Sinusoid, go_to
 from poisson_safety_ros.sim import scenarios
 from poisson_safety_ros.sim.loop import simulate
+from poisson_safety_ros.sim.plant import Plant
 from poisson_safety_ros.sim.scene import Obstacle, Scene
 
 
@@ -114,3 +115,39 @@ def test_a_sidestep_keeps_to_one_side(offset):
     sideways = run.commands[:, 1]
     assert not run.collided and abs(run.poses[-1, 0] - 2.5) < 0.5
     assert min(sideways.max(), -sideways.min()) < 0.1 < np.ptp(sideways)
+
+
+def test_in_a_slot_too_narrow_for_it_the_robot_stays_put_and_backs_out_when_told():
+    slot = [Obstacle.box((3.5, y), (3.0, 2.0)) for y in (1.0, 3.6)]
+    scene = Scene((8, 4.6), [*slot, Obstacle.box((5.025, 2.3), (0.05, 4.6))])
+    run = simulate(scene, GO2, (4.0, 2.3, 0.0), lambda f, p, t: (-0.4 * (t > 3), 0.0, 0.0), 10.0)
+    assert not run.commands[run.times < 3].any()
+    assert run.poses[-1, 0] < 1.5 and run.clearance.min() >= run.clearance[0] - 1e-3
+
+
+@pytest.mark.parametrize("name", ["go2", "g1"])
+@pytest.mark.parametrize("gamma", [1.0, 3.0])
+def test_a_robot_quicker_than_its_preset_is_driven_into_a_corner_at_10_hz(name, gamma):
+    robot, start = ps.Robot.preset(name), (1.0, 2.0, 0.3)
+    options = {"safety": ps.SafetyFilter(robot, gamma), "plant": Plant(start), "period": 0.1}
+    run = simulate(Scene((4, 4)), robot, start, lambda *_: (0.8, 0.0, 0.0), 15.0, **options)
+    assert run.clearance.min() > robot.margin / 2
+
+
+def test_steps_slower_than_the_period_are_noticed():
+    options = {"safety": ps.SafetyFilter(DISC, 50.0), "period": 0.5}
+    run = simulate(Scene((4, 4)), DISC, (1.03, 2, 0), lambda *_: (0.8, 0.0, 0.0), 8.0, **options)
+    assert run.h.min() >= 0.0 and run.poses[-1, 0] > 3.5
+
+
+def test_poses_slower_than_the_commands_still_give_the_velocity():
+    robot = DISC.replace(lag=0.5, delay=0.1)
+    field = ps.Synthesizer(robot).update(Scene((4, 4)).occupancy(0.05), 0.0)
+    plant, safety = Plant((1, 2, 0), 0.5, 0.1), ps.SafetyFilter(robot, 3.0, static_map=True)
+    for step in range(800):
+        if step % 20 == 0:
+            pose = plant.pose
+        plant.send(safety.step(field, pose, (0.8, 0.0, 0.0), step / 100).command)
+        plant.advance(0.01)
+        assert plant.pose[0] < 3.7
+    assert plant.pose[0] > 3.6

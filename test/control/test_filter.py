@@ -124,6 +124,31 @@ def test_a_parked_robot_ignores_what_appears_across_the_room(robot, spot):
     assert field.sample(spot).rate < 0.0
 
 
+@pytest.mark.parametrize("resolution", [0.05, 0.1])
+def test_a_parked_robot_ignores_a_flickering_wall_and_a_box_put_against_it(resolution):
+    rng = np.random.default_rng(0)
+    synthesizer, safety = ps.Synthesizer(GO2), ps.SafetyFilter(GO2)
+    for step in range(40):
+        box = [Obstacle.box((3.0, 2.9), (0.4, 0.2))] * (step > 30)
+        occupied = Scene((6, 3), box).occupancy(resolution).occupied.copy()
+        occupied[-1] |= rng.random(occupied.shape[1]) < 0.03
+        field = synthesizer.update(ps.OccupancyMap(occupied, resolution), step / 10)
+        assert safety.step(field, (3.0, 2.05, 0.0), ZERO, step / 10).command == ZERO
+
+
+def test_on_a_static_map_old_rates_are_ignored():
+    safety = ps.SafetyFilter(DISC, static_map=True)
+    assert safety.step(approaching(0.5), (2.9, 2, 0), ZERO, 9.0).command == ZERO
+
+
+@pytest.mark.parametrize(
+    "build", [lambda: ps.SafetyFilter("go2"), lambda: ps.SafetyFilter(DISC, settings={"gamma": 2})]
+)
+def test_bad_arguments_raise_our_error(build):
+    with pytest.raises(ps.PoissonSafetyError):
+        build()
+
+
 def approaching(speed):
     scene = Scene((6, 4), [Obstacle.disc((2.1 - 0.5 * speed, 2.0), 0.3, velocity=(speed, 0.0))])
     synthesizer = ps.Synthesizer(DISC)
@@ -196,6 +221,8 @@ def test_momentum_never_carries_the_look_ahead_through_a_thin_wall():
         ({"pose": (1.0, math.inf, 0.0)}, Status.BAD_POSE, "pose"),
         ({"pose": (1.0, 1.0)}, Status.BAD_POSE, "pose"),
         ({"pose": (-0.1, 1.0, 0.0)}, Status.OFF_MAP, "off the map"),
+        ({"pose_stamp": 3.0}, Status.STALE_POSE, "7.00 s old"),
+        ({"pose_stamp": 1e9}, Status.BAD_CLOCK, "future"),
         ({"velocity": (math.nan, 0, 0)}, Status.BAD_POSE, "velocity"),
         ({"command": (0.1, 0.0, math.nan)}, Status.BAD_COMMAND, "command"),
     ],

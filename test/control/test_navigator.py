@@ -5,6 +5,7 @@ import pytest
 import poisson_safety_ros as ps
 from benchmarks import trials
 from benchmarks.trials import GO2
+from poisson_safety_ros.sim.loop import simulate
 from poisson_safety_ros.sim.scene import Obstacle, Scene
 
 
@@ -30,12 +31,24 @@ def test_it_crosses_a_real_building(shared_data):
 
 
 @pytest.mark.parametrize(
-    ("goal", "words"), [((5, 2), "wide enough"), ((3, 0.5), "obstacle"), ((9, 2), "off the map")]
+    ("goal", "words"),
+    [
+        ((0.45, 0.45), "too near"),
+        ((5, 2), "wide enough"),
+        ((3, 0.5), "obstacle"),
+        ((9, 2), "off the map"),
+    ],
 )
 def test_an_unreachable_goal_is_reported(goal, words):
     navigator = ps.Navigator(GO2)
     assert navigator.command(walled(0.5), (1, 2, 0), goal) == (0.0, 0.0, 0.0)
     assert navigator.status is ps.Progress.UNREACHABLE and words in navigator.reason
+
+
+def test_it_parks_sideways_at_a_goal_beside_a_wall():
+    navigator, goal = ps.Navigator(GO2), (5.55, 2.0)
+    run = simulate(Scene((6, 4)), GO2, (1, 2, 0), lambda f, p, t: navigator.command(f, p, goal), 12)
+    assert navigator.status is ps.Progress.ARRIVED and not run.collided
 
 
 def test_it_plans_again_when_a_door_opens():
@@ -51,6 +64,7 @@ def test_it_plans_again_when_a_door_opens():
         ((1, 2, 0), (1.01, 2), ps.Progress.ARRIVED),
         ((math.nan, 2, 0), (5, 2), ps.Progress.NO_INPUT),
         ((1, 2, 0), None, ps.Progress.NO_INPUT),
+        ((1, 2, 0), 5.0, ps.Progress.NO_INPUT),
         ((-1, 2, 0), (5, 2), ps.Progress.NO_INPUT),
     ],
 )
