@@ -19,7 +19,7 @@ from poisson_safety_ros.nodes.processes import ProcessGroup
 
 __all__ = ["Graph", "make"]
 
-DEADLINE = 120.0
+DEADLINE = 300.0  # s; the first wait may include compiling every kernel on a busy machine
 _PATIENCE = 15.0
 
 
