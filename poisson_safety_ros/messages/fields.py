@@ -62,7 +62,7 @@ def read_field(message: Any) -> SafetyField:
     """The field in a cloud."""
     layers = _layers(message)
     geometry = _geometry(layers.pop("x"), layers.pop("y"))
-    return SafetyField(layers.pop("z"), geometry, stamp_of(message), **layers)
+    return SafetyField(layers.pop("z"), geometry, stamp_of(message), degree=3, **layers)
 
 
 def write_h_picture(make: Factory, field: SafetyField, frame: str) -> Any:

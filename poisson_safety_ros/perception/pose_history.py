@@ -89,7 +89,7 @@ class PoseHistory:
             return
         if time >= self._settled:
             self._before = (time, last, self.shifts)
-        time, last, shifts = self._before
-        self.shifts = shifts + bool(self.jumps.find_jump(self.robot, last, pose, stamp - time))
+        time, left, shifts = self._before
+        self.shifts = shifts + bool(self.jumps.find_jump(self.robot, left, pose, stamp - time))
         self._settled, self._jump = stamp + self.jumps.jump_settle, jump
         self._samples.clear()  # nothing may be interpolated across the jump
