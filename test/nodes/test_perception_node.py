@@ -43,8 +43,10 @@ def test_with_no_parameters_it_maps_the_simulator_and_keeps_the_frames_stamp(gra
     pictures = graph.listen(images.IMAGE_TYPE, "segmentation")
     graph.wait_until_ready(graph.start("sim_node"), graph.start("perception_node"))
     graph.wait_for(lambda: frames and pictures, "a frame and its segmentation")
-    message = graph.wait_for_message(grids)
-    graph.wait_for(lambda: any(f.header.stamp == message.header.stamp for f in frames), "its frame")
+    # Any one frame's camera_info may be lost on its way to the probe.
+    message = graph.wait_for_message(
+        grids, lambda m: any(f.header.stamp == m.header.stamp for f in frames), "a frame's grid"
+    )
 
     grid = read_grid(message)
     assert (grid.shape, grid.resolution, message.header.frame_id) == ((120, 120), 0.025, "map")
