@@ -29,7 +29,7 @@ ROWS_PER_DISC = 10
 # When not all rows can hold, the robot does not hit a wall to get away from something else.
 FIRM, _YIELDING = 1e5, 1e3
 
-_PROBE_RINGS = (0.5, 1.1)  # m beyond the body's centre
+_PROBE_RINGS = (0.2, 0.55, 1.1)  # m beyond the body's centre
 _PROBES_PER_RING = 8
 MAX_PROBES = len(_PROBE_RINGS) * _PROBES_PER_RING + 1
 _LEAST_CLOSING = 0.02  # m/s
@@ -133,12 +133,15 @@ def _approach(
     count: int,
 ) -> int:
     """If the obstacle nearest (x, y) is coming, append its surface point and velocity."""
-    closing = -sample(distance_rate, resolution, x, y)[0]
-    if closing < _LEAST_CLOSING:
-        return count
     metres, nx, ny = sample(distance, resolution, x, y)
     slope = math.hypot(nx, ny)
     if slope < 0.8:  # between two obstacles, or inside one
+        return count
+    # Here another obstacle may have been the nearest until just now. Close by, it has not.
+    inwards = max(metres - 3.0 * resolution, 0.0) / slope
+    close_by = sample(distance_rate, resolution, x - inwards * nx, y - inwards * ny)[0]
+    closing = -min(sample(distance_rate, resolution, x, y)[0], close_by)
+    if closing < _LEAST_CLOSING:
         return count
     found[count, 0], found[count, 1] = x - metres * nx / slope, y - metres * ny / slope
     found[count, 2], found[count, 3] = closing * nx / slope, closing * ny / slope

@@ -20,6 +20,7 @@ _PACE = 1.6  # sideways speed over the obstacle's
 _LOYALTY = 1.0
 _MEMORY = 0.7  # s without a sidestep, after which the next chooses afresh
 _OFFSETS = (0.25, 0.5, 0.75, 1.0)  # m
+_ASIDE, _DOWNSTREAM = 0.8, (0.0, 0.4, 0.8)  # m: where the robot may be as the obstacle passes
 _CRAMPED = 2.0  # 1/s
 _COMFORT = 0.15  # m beyond the robot's needs, that a passage should have on each side
 _STEP, _STEPS = 0.1, 20  # m, in the search for an obstacle and for the passage beside it
@@ -73,6 +74,10 @@ def sidestep(
             rate = min(sample(distance_rate, resolution, px, py)[0], 0.0)
             room = min(room, sample(distance, resolution, px, py)[0])  # none beyond a wall
             preference += side * (rate - _CRAMPED * max(width - room, 0.0))
+        for along in _DOWNSTREAM:
+            px, py = x + side * _ASIDE * dx + along * dy, y + side * _ASIDE * dy - along * dx
+            room = sample(distance, resolution, px, py)[0]
+            preference -= side * _CRAMPED * max(width + _COMFORT - room, 0.0)
         passage = _passage(distance, resolution, ox, oy, side * dx, side * dy)
         preference -= side * _CRAMPED * len(_OFFSETS) * max(width + _COMFORT - passage, 0.0)
 

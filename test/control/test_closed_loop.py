@@ -151,3 +151,8 @@ def test_poses_slower_than_the_commands_still_give_the_velocity():
         plant.advance(0.01)
         assert plant.pose[0] < 3.7
     assert plant.pose[0] > 3.6
+
+
+@pytest.mark.parametrize("seed", [26, 37, 45])
+def test_an_approach_is_seen_although_furniture_is_nearer(seed):
+    assert not trials.lagging_approach(seed)[0].collided
