@@ -15,14 +15,14 @@ MAX_CELLS = 64_000_000
 
 def check_grid_size(shape: Sequence[int]) -> None:
     """Refuse an empty or oversized grid. Call it before allocating one."""
+    if min(shape, default=1) >= 1 and math.prod(map(int, shape)) <= MAX_CELLS:
+        return
     size = " x ".join(str(n) for n in reversed(shape))
-    if any(n < 1 for n in shape):
+    if min(shape) < 1:
         raise InputError(f"the grid is empty ({size} cells)")
-    if math.prod(int(n) for n in shape) > MAX_CELLS:
-        raise InputError(
-            f"the grid has {size} cells, over the limit of {MAX_CELLS:,}; crop it or use "
-            "larger cells"
-        )
+    raise InputError(
+        f"the grid has {size} cells, over the limit of {MAX_CELLS:,}; crop it or use larger cells"
+    )
 
 
 @dataclass(frozen=True)

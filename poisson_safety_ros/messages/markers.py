@@ -1,5 +1,6 @@
 """Markers for rviz's stock displays, all in the field's frame, so that no TF tree is needed."""
 
+import functools
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -81,6 +82,7 @@ def write_filter_markers(
     return make(MARKERS_TYPE, markers=markers)
 
 
+@functools.lru_cache(maxsize=1)
 def _rim(robot: Robot) -> list[list[float]]:
     """The outline of the footprint's discs in the body frame, as pairs of segment ends."""
     centres = np.array(robot.centres)

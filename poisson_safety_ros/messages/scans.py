@@ -1,5 +1,6 @@
 """LaserScan and PointCloud2 as the returns of a range sensor."""
 
+import functools
 import math
 from typing import Any
 
@@ -33,11 +34,16 @@ def read_scan(message: Any) -> Returns:
         )
     ranges = np.array(message.ranges, dtype=np.float64)
     ranges[ranges == -np.inf] = nearest
-    angles = first + step * np.arange(len(ranges))
-    directions = np.stack((np.cos(angles), np.sin(angles), np.zeros_like(angles)), axis=1)
+    directions = _directions(first, step, len(ranges))
     hit = (ranges >= nearest) & (ranges < farthest)
     misses = directions[ranges >= farthest] * farthest
     return Returns(directions[hit] * ranges[hit, None], misses, nearest)
+
+
+@functools.lru_cache(maxsize=1)
+def _directions(first: float, step: float, count: int) -> NDArray[np.float64]:
+    angles = first + step * np.arange(count)
+    return np.stack((np.cos(angles), np.sin(angles), np.zeros_like(angles)), axis=1)
 
 
 def read_cloud(message: Any) -> Returns:

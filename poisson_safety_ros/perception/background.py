@@ -21,6 +21,7 @@ from ..files import PathLike
 from .camera_settings import CameraSettings
 from .columns import Mask
 from .lighting import Floats, Lighting, median
+from .masks import grown
 
 Bytes = NDArray[np.uint8]
 
@@ -80,12 +81,12 @@ class BackgroundSegmenter:
         thin = cv2.morphologyEx(light, cv2.MORPH_BLACKHAT, _square(7)) > _THIN
 
         shade = kinds == _SHADE
-        doubtful = shade & ~_grown(_opened(shade & shows, 7), 9)
+        doubtful = shade & ~grown(_opened(shade & shows, 7), 4)
         solid = (kinds >= _CHANGED) | (doubtful & sharp) | (shade & (thin | missing))
-        missing &= ~_grown(kinds == _STRONG, 11)  # a strong edge upsets the texture test
+        missing &= ~grown(kinds == _STRONG, 5)  # a strong edge upsets the texture test
         # That test stops short of an object's edge. A small patch counts only beside a grey face.
-        faces = _opened(missing & (kinds == 0), 3) & _grown(_opened(doubtful, 3) & sharp, 13)
-        solid |= _grown(_opened(missing, 9), 11) | _grown(faces, 9)
+        faces = _opened(missing & (kinds == 0), 3) & grown(_opened(doubtful, 3) & sharp, 6)
+        solid |= grown(_opened(missing, 9), 5) | grown(faces, 4)
         return _completed(solid | self._slight_edges(kinds, step, sharp), doubtful)
 
     def _slight_edges(self, kinds: Bytes, step: Bytes, sharp: Mask) -> Mask:
@@ -93,7 +94,7 @@ class BackgroundSegmenter:
         # They mean nothing amid noise, or where the background itself stirs.
         usual = cv2.blur(cv2.threshold(step, 4 * _STEP, 0, cv2.THRESH_TRUNC)[1], (41, 41))
         edges = sharp & (usual <= _STEP) & (step > 3 * usual) & (step > self._tremor)
-        edges &= ~_grown(_opened(kinds > 0, 5) | (kinds == _STRONG), 7)
+        edges &= ~grown(_opened(kinds > 0, 5) | (kinds == _STRONG), 3)
         return cv2.boxFilter(edges.view(np.uint8), -1, (7, 7), normalize=False) >= _SPECK
 
     def _texture(self, frame: Bytes, gain: Floats, light: Bytes) -> tuple[Mask, Mask]:
@@ -152,10 +153,6 @@ def _square(side: int) -> Bytes:
 
 def _contrast(image: Bytes, side: int) -> Bytes:
     return np.asarray(cv2.morphologyEx(image, cv2.MORPH_GRADIENT, _square(side)))
-
-
-def _grown(mask: Mask, side: int) -> Mask:
-    return cv2.dilate(mask.view(np.uint8), _square(side)).view(bool)
 
 
 def _opened(mask: Mask, side: int) -> Mask:
