@@ -1,5 +1,6 @@
 """How this package compiles with numba: lazily, cached on disk, and without the GIL."""
 
+import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +13,9 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 # Numba checks only a kernel's own file for changes, but ours call into each other's files.
 _TEXTS = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-_SOURCES = zlib.crc32(b"".join(text for text in _TEXTS if b"compiled import" in text))
+_SOURCES = zlib.crc32(
+    b"".join(text for text in _TEXTS if re.search(rb"compiled import|from numba", text))
+)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

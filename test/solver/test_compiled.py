@@ -25,6 +25,7 @@ def run(tmp_path):
     source = Path(solver.__file__).parent
     shutil.copytree(source, package / "solver", ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(source.parent / "errors.py", package)
+    shutil.copy(source.parent / "compiled.py", package)
     (package / "solver" / "__pycache__").touch()
 
     def with_home(home):
