@@ -12,7 +12,7 @@ python3 -m venv venv
 pip() { venv/bin/python -m pip --quiet --disable-pip-version-check "$@"; }
 demo() {
     echo "== the demo, installed $1"
-    "${isolate[@]}" "$2" demo --duration 4 --out "out/$1"
+    "${isolate[@]}" "$2" demo --out "out/$1"
     test -s "out/$1/demo.gif"
 }
 mkdir -p workspace/src

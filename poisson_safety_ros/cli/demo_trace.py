@@ -90,7 +90,7 @@ class Trace:
             "Least clearance": (
                 f"{self.clearance[least]:.3f} m at {self.times[least]:.1f} s, by exact geometry"
             ),
-            "Least h": f"{np.nanmin(self.h):.3f}",
+            "Least h": f"{np.fmin.reduce(self.h):.3f}",
             "Filter status": ", ".join(f"{name} {s:.1f} s" for name, s in seconds.most_common()),
             "Safety field": self._describe_fields(),
         }
