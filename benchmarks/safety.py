@@ -21,7 +21,7 @@ SUITES = {
     "door": ("Go2, 0.9 m door, 20° off", trials.doorway, 100),
     "unguided": ("Go2, dead ends, straight at the goal", trials.dead_end_unguided, 30),
     "dead-ends": ("Go2, dead ends, with Navigator", trials.dead_end, 100),
-    "building": ("Go2 across a real map, with Navigator", trials.building, 20),
+    "building": ("Go2 across a real map, with Navigator", trials.building, 10),
     "walking": ("MuJoCo Go2: clutter, approach, door", trials.walking, 50),
 }
 

@@ -164,5 +164,5 @@ def building(seed: int, filters: Sequence[str] = ("ours",), *, path: Path) -> li
     start, goal = rng.choice(spots, 2)
     while math.dist(start, goal) < 25.0:
         start, goal = rng.choice(spots, 2)
-    scenario = Scenario(MapScene(grid), (*start, rng.uniform(-3, 3)), tuple(goal), 600.0)
+    scenario = Scenario(MapScene(grid), (*start, rng.uniform(-3, 3)), tuple(goal), 150.0)
     return _trial(scenario, GO2, filters, seed, "navigate")
