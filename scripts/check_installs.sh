@@ -28,8 +28,9 @@ pip install "git+file://$checkout"
 demo from-git venv/bin/poisson-safety
 pip uninstall --yes poisson_safety_ros
 
-pip install colcon-core colcon-ros colcon-python-setup-py colcon-bash colcon-recursive-crawl
-(cd workspace && ../venv/bin/python -m colcon build)
+pip install colcon-core colcon-ros colcon-python-setup-py colcon-bash colcon-recursive-crawl \
+    colcon-metadata
+(cd workspace && ../venv/bin/python -m colcon build --event-handlers console_stderr-)
 set +u
 source workspace/install/setup.bash
 set -u
