@@ -30,7 +30,7 @@ pip uninstall --yes poisson_safety_ros
 
 pip install colcon-core colcon-ros colcon-python-setup-py colcon-bash colcon-recursive-crawl \
     colcon-metadata
-(cd workspace && ../venv/bin/python -m colcon build --event-handlers console_stderr-)
+(cd workspace && ../venv/bin/python -m colcon build --event-handlers console_direct-)
 set +u
 source workspace/install/setup.bash
 set -u
