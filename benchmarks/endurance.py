@@ -52,6 +52,7 @@ class Watch:
         missed: For each topic, the spans in which it was overdue.
         unheard: Messages that were sent but did not reach the observer.
         reports: The filter's diagnostics, as (time, values).
+        closest: When and where the robot had its least ``clearance``, and the filter's status.
     """
 
     def __init__(self, observer: Observer, plan: Plan, start: float) -> None:
@@ -61,7 +62,7 @@ class Watch:
         self.unheard: Counter[str] = Counter()
         self.longest: dict[str, float] = defaultdict(float)
         self.reports: list[tuple[float, dict[str, str]]] = []
-        self.clearance, self.distance = math.inf, 0.0
+        self.clearance, self.closest, self.distance = math.inf, "", 0.0
         self._last: dict[str, tuple[int, float, float]] = {}
         self._position = START[:2]
         self._moved_at = start
@@ -119,8 +120,12 @@ class Watch:
     def _on_pose(self, message: Any, _: Mapping[str, Any]) -> None:
         reading, plan = read_pose(message), self._plan
         pose = body_pose(reading, PoseSettings())
-        clearance = plan.world.clearance(plan.robot, pose, max(reading.stamp - self._start, 0.0))
-        self.clearance = min(self.clearance, clearance)
+        elapsed = max(reading.stamp - self._start, 0.0)
+        clearance = plan.world.clearance(plan.robot, pose, elapsed)
+        if clearance < self.clearance:
+            status = self.reports[-1][1]["status"] if self.reports else "starting"
+            self.clearance = clearance
+            self.closest = f"after {elapsed:.1f} s, at ({pose[0]:.2f}, {pose[1]:.2f}), {status}"
         self.distance += math.dist(self._position, pose[:2])
         self._position = pose[:2]
 
@@ -207,7 +212,8 @@ def main() -> int:
     missed, stops = (int(last[key]) - int(first[key]) for key in ("missed_cycles", "stops"))
     print(
         f"\n{minutes:g} min, {watch.distance:.0f} m driven, least clearance "
-        f"{watch.clearance:.3f} m. The filter reported {missed} missed cycles and {stops} stops."
+        f"{watch.clearance:.3f} m ({watch.closest}). "
+        f"The filter reported {missed} missed cycles and {stops} stops."
     )
     failures += ["the robot touched an obstacle"] * (watch.clearance <= 0.0)
     failures += ["the robot hardly moved"] * (watch.distance < minutes)
