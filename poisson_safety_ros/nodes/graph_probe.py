@@ -22,8 +22,8 @@ from .factory import message_class
 from .graph_snapshot import Publisher, RunningNode, Snapshot, Topic
 from .inputs import newest_only
 
-_DISCOVERY = 2.0  # s for which the graph must have stopped growing
-_LONGEST_DISCOVERY = 15.0  # s
+_DISCOVERY = 4.0  # s for which the graph must have stopped growing; Fast DDS resends after 3
+_LONGEST_DISCOVERY = 20.0  # s
 _REPLY_TIMEOUT = 5.0  # s
 _PLUMBING = ("/clock", "/diagnostics", "/parameter_events", "/rosout")
 
