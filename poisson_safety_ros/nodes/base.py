@@ -29,6 +29,7 @@ from ..messages.header import write_header
 from ..parameter_file import is_ros_parameter, refuse_ambiguous
 from ..robot import Robot
 from ..settings import Settings, describe_unknown
+from .dead_ports import avoiding_dead_ports
 from .descriptors import descriptor, ros_value
 from .factory import make, message_class
 from .health import Health, Level
@@ -182,6 +183,7 @@ class BaseNode(Node):
         return SetParametersResult(successful=True)
 
 
+@avoiding_dead_ports()
 def run(build: Callable[[], BaseNode]) -> int:
     """Run a node until SIGINT, SIGTERM or SIGHUP, and return the exit status."""
     signals: list[int] = []

@@ -18,6 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from ..errors import UnavailableError
 from ..messages.header import frame_of, stamp_of
+from .dead_ports import avoiding_dead_ports
 from .factory import message_class
 from .graph_snapshot import Publisher, RunningNode, Snapshot, Topic
 from .inputs import newest_only
@@ -28,6 +29,7 @@ _REPLY_TIMEOUT = 5.0  # s
 _PLUMBING = ("/clock", "/diagnostics", "/parameter_events", "/rosout")
 
 
+@avoiding_dead_ports()
 def take_snapshot(executables: Collection[str], namespace: str, seconds: float) -> Snapshot:
     """Watch the nodes of these names in and below a namespace."""
     context = rclpy.Context()
