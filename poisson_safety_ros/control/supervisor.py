@@ -6,6 +6,7 @@ least once every ``FilterSettings.period``. Time is an argument, so replay drive
 
 import dataclasses
 import math
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +24,7 @@ TIMER_SHARE = 0.8
 """Of the period: a timer that fires this often stays within it despite jitter."""
 
 _ROUNDING = 1e-3  # m
+_STREAM, _STREAM_SPAN = 20, 4.0  # so many fields within so many seconds come from no fixed map
 _STALLED = Decision.stop(Status.STALE_COMMAND, "the filter was stalled; check the load")
 
 
@@ -91,6 +93,9 @@ class Supervisor:
     """Holds the newest field, pose and nominal command, and filters only when all are sound.
 
     ``values`` are parameters by name, as a parameter file has them; other names are ignored.
+
+    Attributes:
+        streamed: Whether fields have ever come at a sensor's rate.
     """
 
     SETTINGS = (Robot, FilterSettings, PoseSettings, PoseCheckSettings, SupervisorSettings)
@@ -101,6 +106,8 @@ class Supervisor:
         self.poses = PoseMonitor(self.robot, PoseSettings.pick(values), PoseCheckSettings())
         self._filter = SafetyFilter(self.robot)
         self._field = _Held()
+        self._arrivals = deque([-math.inf], maxlen=_STREAM)
+        self.streamed = False
         self._now = -math.inf
         self._stepped_at: float | None = None
         self._ticked = (math.nan, 0.0)  # the clock's last reading, and the real time it came
@@ -142,6 +149,8 @@ class Supervisor:
     def on_field(self, field: SafetyField, frame: str, now: float) -> None:
         """Take a field, unless a newer one is held and still good."""
         self._advance(now)
+        self._arrivals.append(now)
+        self.streamed |= 0.0 < now - self._arrivals[0] < _STREAM_SPAN
         held, limits = self._field.stamp, self.filter_settings
         if limits.static_map or field.stamp >= held or abs(now - held) > limits.field_timeout:
             self._field = _Held(field, field.stamp, now, frame, self._misfit(field))

@@ -23,6 +23,10 @@ _STATE_PERIOD = 0.1  # s
 _LATE_SHOWN = 5.0  # s for which a missed cycle keeps the diagnostic at a warning
 _IDLE = (Status.NO_COMMAND, Status.STALE_COMMAND)
 _UNEASY = (Status.STUCK, Status.RECOVERING, Status.INFEASIBLE)
+_LIVE_MAP = (
+    "static_map is set, but fields come as from a sensor; unset it, or the robot drives on when "
+    "they end"
+)
 
 
 class FilterNode(BaseNode):
@@ -75,6 +79,8 @@ class FilterNode(BaseNode):
             health = Health(Level.OK, "filtering", self._values())
         if self._supervisor.settings.report_only:
             health = health.adding(Level.WARN, "report_only is set, so commands are not filtered")
+        if self._supervisor.filter_settings.static_map and self._supervisor.streamed:
+            health = health.adding(Level.WARN, _LIVE_MAP)
         if self._missed and time.monotonic() - self._late_at < _LATE_SHOWN:
             health = health.adding(Level.WARN, "a control cycle was missed; check the load")
         return health

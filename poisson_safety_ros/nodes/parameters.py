@@ -34,7 +34,7 @@ class Parameters:
     Attributes:
         declared: Each parameter's declaration, by name.
         values: Each parameter's value, by name.
-        unknown: The names given that none of the classes declares.
+        unknown: The values given that none of the classes declares, by name.
     """
 
     def __init__(
@@ -48,7 +48,7 @@ class Parameters:
             name: declared.check(_as_meant(declared, given.get(name, declared.default)))
             for name, declared in self.declared.items()
         }
-        self.unknown = [name for name in given if name not in self.declared]
+        self.unknown = {name: value for name, value in given.items() if name not in self.declared}
         self._built: dict[type, Any] = {
             cls: Robot.from_parameters(self.values) if cls is Robot else cls.pick(self.values)
             for cls in self._classes

@@ -5,7 +5,8 @@ import sys
 import time
 
 from ..control.pose_monitor import PoseReading, PoseSettings, body_pose
-from ..errors import InputError
+from ..control.settings import FilterSettings
+from ..errors import InputError, SettingError
 from ..jumps import JumpSettings
 from ..maps.buffering import buffered
 from ..maps.occupancy import OccupancyMap
@@ -26,6 +27,12 @@ _SILENCE = 1.0  # s without input, or without a grid, before that is reported
 class PerceptionNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("perception_node", PERCEPTION_NODE)
+        static = FilterSettings.declarations()["static_map"]
+        if static.check(self.settings.unknown.get(static.name, False)):
+            raise SettingError(
+                "static_map is set, so the filter would drive on after this sensor died; remove "
+                "it, or launch with source:=map"
+            )
         self._frame = self.settings[FrameSettings].fixed_frame.lstrip("/")
         self._published = -math.inf
         self._grids = self.publisher(GRID_TYPE, "occupancy")

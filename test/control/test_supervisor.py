@@ -192,6 +192,17 @@ def test_a_static_map_is_sent_once_and_outlives_a_loop(room):
     assert statuses(rig.run(0.5, field=silent)) == {Status.PASS}
 
 
+def test_a_sensor_is_told_from_a_map_that_is_sent_now_and_then(room):
+    rig = Rig(room, static_map=True)
+    for _ in range(25):
+        rig.run(TICK)
+        rig.run(0.5, field=silent)
+    assert not rig.supervisor.streamed
+    rig.run(0.5)
+    rig.run(5.0, field=silent)
+    assert rig.supervisor.streamed
+
+
 def test_a_slow_simulation_is_no_fault(room):
     assert statuses(Rig(room).run(2.0, pace=0.05)) == {Status.PASS}
 

@@ -202,3 +202,8 @@ def test_it_refuses_to_listen_to_itself(graph):
     node = graph.start("filter_node", remap={"cmd_vel_nominal": "cmd_vel"})
     assert node.wait(120) == 2
     assert "would command itself" in graph.log(node)
+
+
+def test_a_static_map_that_streams_like_a_sensor_is_a_warning(graph):
+    FilterRig(graph, static_map=True)
+    assert ord(graph.wait_for_diagnostic("filter_node", "static_map is set").level) >= 1

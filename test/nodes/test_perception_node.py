@@ -131,6 +131,13 @@ def test_from_capturing_the_reference_through_each_fault_to_recovery(graph, tmp_
     graph.wait_for_diagnostic("perception_node", "nothing on /image")
 
 
+def test_a_sensor_does_not_start_where_the_map_is_said_to_be_static(graph):
+    node = graph.start("perception_node", {"source": "scan", "static_map": "TRUE"})
+    graph.wait_for(lambda: node.poll() is not None or graph.is_ready(node), "start-up")
+    assert node.returncode == 2
+    assert "static_map is set" in graph.log(node)
+
+
 def test_a_missing_checkpoint_stops_start_up_with_the_command_that_gets_it(graph):
     node = graph.start("perception_node", {"segmenter": "sam2"})
     graph.wait_for(lambda: node.poll() is not None, "the node to exit")
