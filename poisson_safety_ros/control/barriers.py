@@ -19,6 +19,8 @@ they act only close to an obstacle.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..compiled import kernel, part
 from ..field.spline import cubic
 from .grid_frame import Cells, Floats, sample, to_grid, turned
@@ -37,7 +39,7 @@ _AGREEMENT = 0.8  # least ∇h·∇g, both of unit length, at which h is believe
 
 
 class Tuning(NamedTuple):
-    """The numbers that the kernels need. They reach them as one float array, in this order."""
+    """The numbers that the kernels need."""
 
     radius: float
     margin: float
@@ -53,13 +55,18 @@ class Tuning(NamedTuple):
     least_lead: float  # s: a nearer look-ahead would overcorrect within one step
     unmeasured_closing: float  # m/s assumed of obstacles when the field has no distance rate
 
+    def record(self) -> "Tuning":
+        """The same fields as a numpy record, which numba takes in faster than a tuple."""
+        return np.array([self], dtype=[(name, np.float64) for name in self._fields])[0]
+
 
 @part
 def _add(
-    table: Floats, count: int, row: tuple[float, float, float, float, float], tuning: Floats
+    table: Floats, count: int, row: tuple[float, float, float, float, float], tuning: Tuning
 ) -> int:
     """Append ``row`` unless every command within the limits meets it."""
-    if row[BOUND] <= -(abs(row[0]) + abs(row[1])) * tuning[2] - abs(row[2]) * tuning[3]:
+    most = (abs(row[0]) + abs(row[1])) * tuning.max_speed + abs(row[2]) * tuning.max_yaw_rate
+    if row[BOUND] <= -most:
         return count
     for column in range(5):
         table[count, column] = row[column]
@@ -68,9 +75,9 @@ def _add(
 
 
 @part
-def least_distance(radius: float, margin: float, resolution: float) -> float:
+def least_distance(tuning: Tuning, resolution: float) -> float:
     """Where g = 0: a little inside h = 0, so that rounding does not nudge a robot at rest there."""
-    return radius + margin - min(margin, resolution / 4)
+    return tuning.radius + tuning.margin - min(tuning.margin, resolution / 4)
 
 
 @part
@@ -188,7 +195,7 @@ def paper_rows(
     dh_dt: Cells,
     placement: Floats,
     discs: Floats,
-    tuning: Floats,
+    tuning: Tuning,
     pose: tuple[float, float, float],
     gamma: float,
     table: Floats,
@@ -215,7 +222,7 @@ def predictive_rows(
     distance_rate: Cells,
     placement: Floats,
     discs: Floats,
-    tuning: Floats,
+    tuning: Tuning,
     pose: tuple[float, float, float],
     ahead: Floats,
     age: float,
@@ -228,11 +235,10 @@ def predictive_rows(
     ``ahead`` is the state once the delay has passed. When the footprint is already ``touching``
     something, motion seen there may be the robot's own, and is ignored.
     """
-    radius, margin, _, _, lag, long_lag, delay, gamma, gain, recovery, _, shortest, unmeasured = (
-        tuning
-    )
-    resolution = placement[3]
-    keep = least_distance(radius, margin, resolution)
+    lag, delay, gamma, gain = tuning.lag, tuning.delay, tuning.gamma, tuning.clearance_gain
+    recovery, shortest, resolution = tuning.recovery_speed, tuning.least_lead, placement[3]
+    leads = (lag, tuning.long_lag, max(lag / 2, shortest), max(lag / 5, shortest))
+    keep = least_distance(tuning, resolution)
     x0, y0, yaw0 = to_grid(placement, pose[0], pose[1], pose[2])
     x, y, yaw = to_grid(placement, ahead[0], ahead[1], ahead[2])
     vx, vy = turned(ahead[3], ahead[4], yaw)
@@ -257,14 +263,12 @@ def predictive_rows(
             count = _add(table, count, row, tuning)
         if touching and room < resolution / 2:
             push = 0.0  # inside an obstacle the map is in doubt: start no motion
-        for stage, lead in enumerate(
-            (lag, long_lag, max(lag / 2, shortest), max(lag / 5, shortest))
-        ):
+        for stage, lead in enumerate(leads):
             if stage > 1 and lead >= lag:
                 break
             arm = turned(discs[k, 0], discs[k, 1], yaw + lead * ahead[5])
             qx, qy = x + lead * vx + arm[0], y + lead * vy + arm[1]
-            sx, sy = _this_side(distance, resolution, radius, start, qx, qy)
+            sx, sy = _this_side(distance, resolution, tuning.radius, start, qx, qy)
             horizon = age + delay + lead
             # Short of the stopping point a disc still coasts, which the gain must allow.
             coast = 1.0 / lag if lead < lag else 0.0
@@ -288,7 +292,7 @@ def predictive_rows(
             if stage == 0:
                 # ∂h/∂t is global, so it counts only as far as something near is really coming.
                 least, _, _, c = _worst_approach(found, seen, sx, sy, keep, horizon, gamma)
-                most = 0.0 if touching else max(unmeasured, c if least > -c else 0.0)
+                most = 0.0 if touching else max(tuning.unmeasured_closing, c if least > -c else 0.0)
                 value, nx, ny = sample(h, resolution, sx, sy)
                 slope = max(math.hypot(nx, ny), 1e-30)
                 nx, ny = nx / slope, ny / slope

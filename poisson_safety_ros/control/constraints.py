@@ -58,7 +58,7 @@ class Constraints:
                 self._distance_rate = _read_only(0.0 * field.h)
         if abs(interval - self._interval) > _SAME_PACE:
             self._interval = interval
-            self._tuning = np.array(self._tune(interval))
+            self._tuning = self._tune(interval).record()
 
     def _tune(self, interval: float) -> Tuning:
         robot, settings = self._robot, self._settings

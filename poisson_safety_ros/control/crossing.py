@@ -8,7 +8,7 @@ there becomes one more row.
 import math
 
 from ..compiled import kernel, part
-from .barriers import BOUND, FIRM, PENALTY, along, least_distance
+from .barriers import BOUND, FIRM, PENALTY, Tuning, along, least_distance
 from .decision import Command, Pose
 from .grid_frame import Cells, Floats, sample, to_grid, turned
 
@@ -23,7 +23,7 @@ def crossing_rows(
     distance: Cells,
     placement: Floats,
     discs: Floats,
-    tuning: Floats,
+    tuning: Tuning,
     pose: Pose,
     ahead: Floats,
     command: Command,
@@ -35,8 +35,8 @@ def crossing_rows(
     The stopping point must keep h > 0, or where h < 0 already, its distance to obstacles. The disc
     itself must keep its margin, in case the robot obeys at once.
     """
-    lag, delay, period, resolution = tuning[4], tuning[6], tuning[10], placement[3]
-    keep = least_distance(tuning[0], tuning[1], resolution)
+    lag, delay, period, resolution = tuning.lag, tuning.delay, tuning.period, placement[3]
+    keep = least_distance(tuning, resolution)
     x, y, yaw = to_grid(placement, ahead[0], ahead[1], ahead[2])
     vx, vy = turned(ahead[3], ahead[4], yaw)
     stopping = (x + lag * vx, y + lag * vy, yaw + lag * ahead[5], yaw)
