@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from ..compiled import array_kernel
 from ..maps.distance import distance_to_cells
+from ..maps.geometry import as_volume
 from ..solver.poisson import PoissonSolver
 from .domain import Cells, Domain
 
@@ -33,16 +34,14 @@ def continue_inwards(h: Cells, domain: Domain, reach: int) -> None:
     stays as wide as it is. Further in it takes the steepest slope of the whole map, so that from
     either side of a wall the gradient leads away from it.
     """
-    volume = (-1, *h.shape[-2:])
-    inside = h.reshape(volume).copy()
-    level = (domain.level * domain.free).reshape(volume)
+    inside, level = as_volume(h).copy(), as_volume(domain.level * domain.free)
     steepest = float((inside / np.maximum(level, np.float32(1e-9))).max())
     _fill(
-        h.reshape(volume),
+        as_volume(h),
         inside,
         level,
         inside / (level + np.float32(domain.slack)),
-        depth_outside(domain).reshape(volume),
+        as_volume(depth_outside(domain)),
         _weights(reach, h.ndim),
         domain.slack,
         steepest,
@@ -53,8 +52,7 @@ def continue_inwards(h: Cells, domain: Domain, reach: int) -> None:
 def _weights(reach: int, ndim: int) -> Cells:
     """``[z, y, x]``: how much each cell within ``reach`` counts towards the slope at the middle."""
     offsets = np.indices((2 * reach + 1,) * ndim) - reach
-    weights = (1.0 / (1.0 + (offsets**2).sum(axis=0)) ** 2).astype(np.float32)
-    return weights.reshape(-1, *weights.shape[-2:])
+    return as_volume((1.0 / (1.0 + (offsets**2).sum(axis=0)) ** 2).astype(np.float32))
 
 
 def poisson_interior(h: Cells, domain: Domain, solver: PoissonSolver, reach: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..compiled import array_kernel, kernel
-from ..maps.geometry import GridGeometry
+from ..maps.geometry import GridGeometry, as_volume
 from .domain import Cells, Domain
 from .safety_field import SafetyField
 from .settings import SynthesisSettings
@@ -29,7 +29,7 @@ def resample(layer: Cells, old: GridGeometry, new: GridGeometry) -> Cells:
         )
     else:
         cells = np.empty(new.shape, dtype=np.float32)
-        _shift(_volume(layer), *shift, _volume(cells))
+        _shift(as_volume(layer), *shift, as_volume(cells))
     cells.flags.writeable = False
     return cells
 
@@ -79,7 +79,7 @@ def rates(
         _drop_edges(*(layer.ravel() for layer in layers), *sides)
     stride = settings.max_obstacle_speed * interval + 1.5 * max(old.resolution, new.resolution)
     _drop_appearances(
-        _volume(moved), _volume(domain.distance), _volume(was), new.resolution, stride
+        as_volume(moved), as_volume(domain.distance), as_volume(was), new.resolution, stride
     )
 
     left = np.empty_like(play)
@@ -94,10 +94,6 @@ def rates(
     _low_pass(rise.ravel(), dh_dt.ravel(), keep, gain)
     _low_pass(moved.ravel(), distance_rate.ravel(), keep, gain)
     return rise, moved, left
-
-
-def _volume(cells: Cells) -> Cells:
-    return cells.reshape(-1, *cells.shape[-2:])
 
 
 @functools.lru_cache(maxsize=1)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
-from ..maps.geometry import GridGeometry
+from ..maps.geometry import GridGeometry, as_volume
 from . import spline
 
 Cells = NDArray[np.float32]
@@ -130,8 +130,7 @@ class SafetyField:
         if world.shape[-1:] != (ndim,) or not (np.abs(world) < 1e100).all():
             raise InputError(f"a point of this field is {ndim} finite numbers, not {points!r}")
         cells = self.geometry.to_cells(world).reshape(-1, ndim)
-        volume = layer.reshape(-1, *layer.shape[-2:])
-        return spline.partials(volume, cells, spline.basis(self.degree)[: order + 1])
+        return spline.partials(as_volume(layer), cells, spline.basis(self.degree)[: order + 1])
 
 
 def checked_stamp(stamp: float) -> float:

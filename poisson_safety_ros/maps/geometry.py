@@ -3,11 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
+
+T = TypeVar("T", bound=np.generic)
 
 MAX_CELLS = 64_000_000
 """The largest grid accepted: 8000 x 8000, or 400 m square at 5 cm."""
@@ -23,6 +26,11 @@ def check_grid_size(shape: Sequence[int]) -> None:
     raise InputError(
         f"the grid has {size} cells, over the limit of {MAX_CELLS:,}; crop it or use larger cells"
     )
+
+
+def as_volume(cells: NDArray[T]) -> NDArray[T]:
+    """A ``[z, y, x]`` view, so that one kernel serves planes and volumes."""
+    return cells.reshape(-1, *cells.shape[-2:])
 
 
 @dataclass(frozen=True)
