@@ -48,6 +48,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=SUITES, default=list(SUITES))
     parser.add_argument("--quick", action="store_true", help="a tenth of the runs")
+    parser.add_argument("--first-seed", type=int, default=0, help="other seeds give other scenes")
     parser.add_argument("--map", type=Path, default=WILLOW, help="a large map_server map")
     parser.add_argument("--jobs", type=int, help="processes; one a core by default")
     arguments = parser.parse_args()
@@ -63,7 +64,8 @@ def main() -> None:
             if options and not arguments.map.exists():
                 print(f"| {title} | not run: give --map | | | |")
                 continue
-            seeds = range(runs // 10 if arguments.quick else runs)
+            first = arguments.first_seed
+            seeds = range(first, first + (runs // 10 if arguments.quick else runs))
             results = pool.map(
                 functools.partial(trial, filters=tuple(FILTERS), **options), seeds, 1
             )
