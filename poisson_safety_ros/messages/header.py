@@ -12,15 +12,6 @@ class Factory(Protocol):
     def __call__(self, type_name: str, /, **fields: Any) -> Any: ...
 
 
-def bag_factory(typestore: Any) -> Factory:
-    """The factory for the messages of a rosbags typestore."""
-
-    def make(type_name: str, /, **fields: Any) -> Any:
-        return typestore.types[type_name](**fields)
-
-    return make
-
-
 def stamp_of(message: Any) -> float:
     """The stamp in a message's header, in seconds."""
     stamp = message.header.stamp

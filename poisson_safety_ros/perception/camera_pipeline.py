@@ -120,11 +120,6 @@ class CameraPipeline:
         """The cells that can ever be free."""
         return self._columns.in_view
 
-    @property
-    def needs_reference(self) -> bool:
-        """Whether there can be no grid until :meth:`set_reference`."""
-        return self._segmenter is None
-
     def warm_up(self) -> None:
         """Compile the kernels and run the network once, so that the first frame is not late."""
         grey = np.full((*self._size[::-1], 3), 128, dtype=np.uint8)

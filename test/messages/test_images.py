@@ -8,8 +8,8 @@ from rosbags.typesys import Stores, get_typestore
 from support.cameras import LENS
 
 from poisson_safety_ros.errors import InputError
+from poisson_safety_ros.evaluation.bag_writer import make
 from poisson_safety_ros.messages import images
-from poisson_safety_ros.messages.header import bag_factory
 
 STORE = get_typestore(Stores.ROS2_JAZZY)
 R, G, B = 200, 120, 40
@@ -108,13 +108,13 @@ def test_what_is_written_survives_the_wire():
         kind = written.__msgtype__
         return STORE.deserialize_cdr(STORE.serialize_cdr(written, kind), kind)
 
-    make, picture = bag_factory(STORE), np.arange(72, dtype=np.uint8).reshape(4, 6, 3)
+    picture = np.arange(72, dtype=np.uint8).reshape(4, 6, 3)
     assert (images.read_image(sent(images.write_image(make, picture, 1.0, "c"))) == picture).all()
     assert images.read_camera_info(sent(images.write_camera_info(make, LENS, 1.0, "c"))) == LENS
 
 
 def test_camera_info_honours_cropping_and_binning():
-    info = images.write_camera_info(bag_factory(STORE), LENS, 1.0, "c")
+    info = images.write_camera_info(make, LENS, 1.0, "c")
     info.binning_x = info.binning_y = 2
     info.roi.x_offset, info.roi.width, info.roi.height = 38, 400, 360
     lens = images.read_camera_info(info)
