@@ -38,7 +38,7 @@ class Constraints:
             ((barriers.ROWS_PER_DISC + 2 * (_REFINEMENTS + 1)) * len(self._discs), 6)
         )
         self._found = np.zeros((barriers.MAX_PROBES, 4))
-        self._course = np.zeros(3)
+        self._course = np.zeros(5)
         self._count = 0
         self._field: SafetyField | None = None
         self.problem: QuadraticProgram | None = None

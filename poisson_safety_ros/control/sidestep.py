@@ -18,6 +18,7 @@ _PACE = 1.6  # sideways speed over the obstacle's
 # A side scores, in m/s, for less approach there; for being the way that the robot already goes or
 # chose, so that a choice lasts; and against each metre by which it is too narrow.
 _LOYALTY = 1.0
+_COMMITMENT = 4.0  # 1/s: each metre gone aside is one to go back, across the obstacle's path
 _MEMORY = 0.7  # s without a sidestep, after which the next chooses afresh
 _OFFSETS = (0.25, 0.5, 0.75, 1.0)  # m
 _ASIDE, _DOWNSTREAM = 0.8, (0.0, 0.4, 0.8)  # m: where the robot may be as the obstacle passes
@@ -43,7 +44,7 @@ def sidestep(
     """``nominal``, or ``limited`` moved aside by as much as it falls short of an approach row.
 
     ``width`` is the distance from obstacles that the robot needs, in metres. ``course`` keeps the
-    world direction of the sidestep under way, and when it was last used.
+    world direction of the sidestep under way, when it was last used, and the (x, y) where it began.
     """
     urgency, worst = 0.0, 0
     for k in range(count):
@@ -66,7 +67,9 @@ def sidestep(
     chosen = (
         world[0] * course[0] + world[1] * course[1] if 0.0 <= now - course[2] < _MEMORY else 0.0
     )
-    preference = left[0] * ahead[3] + left[1] * ahead[4] + _LOYALTY * np.sign(chosen)
+    gone = max((ahead[0] - course[3]) * course[0] + (ahead[1] - course[4]) * course[1], 0.0)
+    preference = left[0] * ahead[3] + left[1] * ahead[4]
+    preference += (_LOYALTY + _COMMITMENT * gone) * np.sign(chosen)
     for side in (-1.0, 1.0):
         room = math.inf
         for offset in _OFFSETS:
@@ -86,6 +89,7 @@ def sidestep(
         urgency *= chosen * chosen  # once out of the way, do not go on round the obstacle
     else:
         course[0], course[1] = side * world[0], side * world[1]
+        course[3], course[4] = ahead[0], ahead[1]
     course[2] = now
     already = side * (left[0] * limited[0] + left[1] * limited[1])
     more = side * urgency * max(_PACE * table[worst, CLOSING] - already, 0.0)

@@ -156,3 +156,8 @@ def test_poses_slower_than_the_commands_still_give_the_velocity():
 @pytest.mark.parametrize("seed", [26, 37, 45])
 def test_an_approach_is_seen_although_furniture_is_nearer(seed):
     assert not trials.lagging_approach(seed)[0].collided
+
+
+@pytest.mark.parametrize("seed", [1004, 2211, 2355])
+def test_a_sidestep_towards_a_wall_does_not_turn_back_across_the_obstacles_path(seed):
+    assert not trials.lagging_cornered(seed)[0].collided
