@@ -10,6 +10,7 @@ from . import trials
 from .trials import FILTERS, Outcome
 
 WILLOW = Path(__file__).parents[2] / "shared/data/maps/willow/willow-2010-02-18-0.10.yaml"
+HELD_OUT = 5000  # the first seed; the filter is developed and tested on lower ones
 
 # name: (title, trial, runs)
 SUITES = {
@@ -37,10 +38,11 @@ def _timidity(title: str, results: list[list[Outcome]]) -> str:
     """Our time over the paper filter's, on the runs where that arrived without a collision."""
     pairs = [(ours, paper) for ours, paper, _ in results if paper.arrived and not paper.collided]
     ratios = [ours.time / paper.time for ours, paper in pairs if ours.arrived] or [float("nan")]
+    inside = [ours.time / paper.time for ours, paper in pairs if paper.least_h >= 0]
     lost = [paper for ours, paper in pairs if not ours.arrived]
     return (
         f"| {title} | {len(pairs)} | {statistics.median(ratios):.2f} | {max(ratios):.2f} | "
-        f"{len(lost)} ({sum(paper.least_h < 0 for paper in lost)}) |"
+        f"{max(inside, default=float('nan')):.2f} | {len(lost)} ({sum(paper.least_h < 0 for paper in lost)}) |"
     )
 
 
@@ -48,7 +50,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=SUITES, default=list(SUITES))
     parser.add_argument("--quick", action="store_true", help="a tenth of the runs")
-    parser.add_argument("--first-seed", type=int, default=0, help="other seeds give other scenes")
+    parser.add_argument("--first-seed", type=int, default=HELD_OUT, help="picks the scenes")
     parser.add_argument("--map", type=Path, default=WILLOW, help="a large map_server map")
     parser.add_argument("--jobs", type=int, help="processes; one a core by default")
     arguments = parser.parse_args()
@@ -77,11 +79,9 @@ def main() -> None:
             if name in ("clutter", "gap"):
                 timidity.append(_timidity(title, results))
     if timidity:
-        print(
-            "\n| Our time over the paper filter's | Runs | Median | Worst | We did not arrive ",
-            end="",
-        )
-        print("(it had h < 0) |\n|---|---|---|---|---|", *timidity, sep="\n")
+        print("\n| Our time over the paper filter's | Runs | Median | Worst ", end="")
+        print("| Worst where it kept h ≥ 0 | We did not arrive (it had h < 0) |")
+        print("|---|---|---|---|---|---|", *timidity, sep="\n")
 
 
 if __name__ == "__main__":
