@@ -10,7 +10,7 @@ from . import trials
 from .trials import FILTERS, Outcome
 
 WILLOW = Path(__file__).parents[2] / "shared/data/maps/willow/willow-2010-02-18-0.10.yaml"
-HELD_OUT = 5000  # the first seed; the filter is developed and tested on lower ones
+HELD_OUT = 10_000  # the first seed; the filter is developed and tested on lower ones
 
 # name: (title, trial, runs)
 SUITES = {
@@ -42,7 +42,8 @@ def _timidity(title: str, results: list[list[Outcome]]) -> str:
     lost = [paper for ours, paper in pairs if not ours.arrived]
     return (
         f"| {title} | {len(pairs)} | {statistics.median(ratios):.2f} | {max(ratios):.2f} | "
-        f"{max(inside, default=float('nan')):.2f} | {len(lost)} ({sum(paper.least_h < 0 for paper in lost)}) |"
+        f"{max(inside, default=float('nan')):.2f} | "
+        f"{len(lost)} ({sum(paper.least_h < 0 for paper in lost)}) |"
     )
 
 

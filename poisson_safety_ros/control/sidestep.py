@@ -18,12 +18,13 @@ _PACE = 1.6  # sideways speed over the obstacle's
 # A side scores, in m/s, for less approach there; for being the way that the robot already goes or
 # chose, so that a choice lasts; and against each metre by which it is too narrow.
 _LOYALTY = 1.0
-_COMMITMENT = 4.0  # 1/s: each metre gone aside is one to go back, across the obstacle's path
+_COMMITMENT = 20.0  # 1/s: each metre gone aside is one to go back, across the obstacle's path
 _MEMORY = 0.7  # s without a sidestep, after which the next chooses afresh
 _OFFSETS = (0.25, 0.5, 0.75, 1.0)  # m
 _ASIDE, _DOWNSTREAM = 0.8, (0.0, 0.4, 0.8)  # m: where the robot may be as the obstacle passes
 _CRAMPED = 2.0  # 1/s
-_COMFORT = 0.15  # m beyond the robot's needs, that a passage should have on each side
+# Where a wall is the nearest obstacle it hides the approach, so a tight side looks calm.
+_COMFORT = 0.45  # m beyond the robot's needs, that a passage should have on each side
 _STEP, _STEPS = 0.1, 20  # m, in the search for an obstacle and for the passage beside it
 
 

@@ -158,6 +158,6 @@ def test_an_approach_is_seen_although_furniture_is_nearer(seed):
     assert not trials.lagging_approach(seed)[0].collided
 
 
-@pytest.mark.parametrize("seed", [1004, 2211, 2355])
-def test_a_sidestep_towards_a_wall_does_not_turn_back_across_the_obstacles_path(seed):
+@pytest.mark.parametrize("seed", [1004, 2211, 2355, 5078, 5553])
+def test_beside_a_wall_it_steps_aside_and_does_not_turn_back_into_the_obstacles_path(seed):
     assert not trials.lagging_cornered(seed)[0].collided
