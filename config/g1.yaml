@@ -34,7 +34,7 @@
     # floor_points: [-1.2, -1.2, 1.2, -1.2, 0.0, 1.2] # three or more spots that you keep clear
     # obstacle_height: 1.9             # m; raise it to this if people walk in
 
-    # A lidar or depth camera on the robot (source:=scan or points). See docs/range_sensors.md.
+    # A lidar or depth camera on the robot (source:=scan or points). See docs/perception.md.
     # sensor_mount: [0.0, 0.0, 0.4, 0.0, 0.0, 0.0]   # x, y, z, roll, pitch, yaw, where TF does not give it
     # body_height: 0.8                 # m from the floor to the pose's frame
 

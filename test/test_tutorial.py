@@ -28,6 +28,20 @@ def test_the_example_flies_round_what_blocks_the_straight_line(tmp_path, monkeyp
     assert (tmp_path / "flight.png").stat().st_size > 10_000
 
 
+def test_every_link_within_the_manual_leads_somewhere():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)$", page.read_text(encoding="utf-8"), re.MULTILINE)
+        return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+    link = re.compile(r"\]\((?!http)([^)#]*)#?([^)]*)\)")
+    pages = (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+    links = [(page, *each) for page in pages for each in link.findall(page.read_text("utf-8"))]
+    assert len(links) > 20
+    for page, path, anchor in links:
+        target = page.parent / path if path else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), (page, path, anchor)
+
+
 def test_the_functions_that_the_paper_page_names_exist():
     page = (ROOT / "docs/paper.md").read_text(encoding="utf-8")
     names = re.findall(r"`((?:control|field|solver|maps)\.[\w.]+)`", page)
