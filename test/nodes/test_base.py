@@ -28,6 +28,7 @@ def test_the_defaults_carry_a_frame_through_to_the_filter(graph):
 def test_the_catalogue_lists_what_the_node_has(graph, name):
     executable = EXECUTABLES[name]
     graph.wait_for_diagnostic(name)
+    graph.wait_for(lambda: name in graph.probe.get_node_names(), "its name, which can come last")
     names = graph.call("rcl_interfaces/srv/ListParameters", f"{name}/list_parameters").result.names
     assert {each for each in names if not is_ros_parameter(each)} == set(executable.parameters)
     for look, listed in (
