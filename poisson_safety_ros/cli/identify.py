@@ -80,10 +80,7 @@ def _read(bag: Bag, source: BagPoses, topic: str, settings: PoseSettings) -> tup
     for record in bag.records({topic, *source.topics()}):
         try:
             if record.topic == topic:
-                command = read_command(record.decode())
-                if not all(map(math.isfinite, command)):
-                    raise InputError(f"the command {command} is not finite")
-                commands.append((record.time, *command))
+                commands.append((record.time, *read_command(record.decode())))
             elif reading := source.read(record):
                 time = record.time if two_clocks or not reading.stamp else reading.stamp
                 poses.append((time, *body_pose(reading, settings)))
