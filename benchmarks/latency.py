@@ -158,7 +158,9 @@ def delivery(group: ProcessGroup, observer: Observer, count: int) -> None:
             topics = (f"load_{number}_{reliable}", f"load_{number}_{reliable}_relayed")
             relay = start_relay(group, kind, *topics, reliable)
             link = Link(observer, (kind, kind), topics)
-            link.connect(build)
+            link.connect(
+                build if kind == FIELD_TYPE else picture(8, 8)
+            )  # a large one may never come
             arrived = sum(np.isfinite(link.ping(build())) for _ in range(count))
             cells.append(f"{arrived} of {count}")
             relay.terminate()
