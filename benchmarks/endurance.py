@@ -56,7 +56,7 @@ class Watch:
     """
 
     def __init__(self, observer: Observer, plan: Plan, start: float) -> None:
-        self._plan, self._start = plan, start
+        self._plan, self.start = plan, start
         self.missed: dict[str, list[Span]] = defaultdict(list)
         self.heard: Counter[str] = Counter()
         self.unheard: Counter[str] = Counter()
@@ -65,7 +65,7 @@ class Watch:
         self.clearance, self.closest, self.distance = math.inf, "", 0.0
         self._last: dict[str, tuple[int, float, float]] = {}
         self._position = START[:2]
-        self._moved_at = start
+        self._moved_at = -math.inf  # before the first goal the filter ends its zeros, by design
         subscriptions: dict[str, tuple[str, Callable[[Any, Mapping[str, Any]], None]]] = {
             "cmd_vel": (command_type(False), self._on_command),
             "safety_field": (FIELD_TYPE, self._on_field),
@@ -120,7 +120,7 @@ class Watch:
     def _on_pose(self, message: Any, _: Mapping[str, Any]) -> None:
         reading, plan = read_pose(message), self._plan
         pose = body_pose(reading, PoseSettings())
-        elapsed = max(reading.stamp - self._start, 0.0)
+        elapsed = max(reading.stamp - self.start, 0.0)
         clearance = plan.world.clearance(plan.robot, pose, elapsed)
         if clearance < self.clearance:
             status = self.reports[-1][1]["status"] if self.reports else "starting"
@@ -206,7 +206,9 @@ def main() -> int:
             f"| {topic} | {watch.heard[topic]} | {watch.unheard[topic]} | "
             f"{watch.longest[topic]:.2f} | {len(watch.missed[topic])} | {len(unreported)} |"
         )
-        failures += [f"a gap of {b - a:.2f} s on {topic} was not reported" for a, b in unreported]
+        for begin, end in unreported:
+            gap = f"{end - begin:.2f} s, {begin - watch.start:+.1f} s from the start"
+            failures.append(f"a gap on {topic} was not reported ({gap})")
         failures += [f"{topic} was mostly silent"] * (watch.heard[topic] < 60.0 * minutes)
 
     missed, stops = (int(last[key]) - int(first[key]) for key in ("missed_cycles", "stops"))
