@@ -158,9 +158,8 @@ def delivery(group: ProcessGroup, observer: Observer, count: int) -> None:
             topics = (f"load_{number}_{reliable}", f"load_{number}_{reliable}_relayed")
             relay = start_relay(group, kind, *topics, reliable)
             link = Link(observer, (kind, kind), topics)
-            link.connect(
-                build if kind == FIELD_TYPE else picture(8, 8)
-            )  # a large one may never come
+            # A large frame may never arrive, so connect with a small one.
+            link.connect(build if kind == FIELD_TYPE else picture(8, 8))
             arrived = sum(np.isfinite(link.ping(build())) for _ in range(count))
             cells.append(f"{arrived} of {count}")
             relay.terminate()
