@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"map:      {columns} x {rows} cells of {grid.resolution:g} m")
     if solution := synthesizer.solution:
         area = np.count_nonzero(field.h > 0.0) * grid.resolution**2
-        print(f"safe set: {area:.1f} m^2, with h up to {field.h.max():.3g}")
+        print(f"safe set: {area:.1f} m^2, with h up to {field.peak:.3g}")
         print(
             f"solver:   {solution.method} on {solution.backend}, "
             f"{solution.iterations} iterations, error {solution.error:.1e} of the peak"

@@ -65,7 +65,7 @@ class PoissonNode(BaseNode):
         if self._grids.silence > _SILENCE and not self._pipeline.settings.static_map:
             message = f"no grid for {self._grids.silence:.1f} s; for a fixed map, set static_map"
             return Health(Level.ERROR, message, values)
-        if self._field.h.max() < 0.0:
+        if self._field.peak < 0.0:
             return Health(Level.WARN, "the grid has no room for the robot anywhere", values)
         return Health(Level.OK, "solving", values)
 
