@@ -1,5 +1,6 @@
 """How this package compiles with numba: lazily, cached on disk, and without the GIL."""
 
+import functools
 import re
 import zlib
 from collections.abc import Callable
@@ -11,11 +12,7 @@ from numba import njit
 # Reference counting is off unless a kernel allocates: it would cost more than a coarse level.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
-# Numba checks only a kernel's own file for changes, but ours call into each other's files.
-_TEXTS = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-_SOURCES = zlib.crc32(
-    b"".join(text for text in _TEXTS if re.search(rb"compiled import|from numba", text))
-)
+_IMPORT = re.compile(rb"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -39,8 +36,31 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    function.__qualname__ += f"_{_SOURCES:08x}"
+    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename)):08x}"
     try:
         return njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the package nor the user's cache folder can be written.
         return njit(**options)(function)
+
+
+@functools.cache
+def _checksum(file: Path) -> int:
+    """Of ``file`` and the kernels' files that it imports. Numba checks only ``file`` itself."""
+    files = [file]
+    for importer in files:  # the list grows as it is read
+        files += [found for found in _kernel_imports(importer) if found not in files]
+    return zlib.crc32(b"".join(path.read_bytes() for path in files))
+
+
+@functools.cache
+def _kernel_imports(file: Path) -> list[Path]:
+    candidates = []
+    for dots, module, names in _IMPORT.findall(file.read_bytes()):
+        home = file.parents[len(dots) - 1].joinpath(*module.decode().split("."))
+        candidates += [home, *(home / name for name in re.findall(r"\w+", names.decode()))]
+    modules = (candidate.with_suffix(".py") for candidate in candidates)
+    return [
+        module
+        for module in modules
+        if module.is_file() and re.search(rb"compiled import|from numba", module.read_bytes())
+    ]
