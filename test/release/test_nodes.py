@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from poisson_safety_ros.nodes.catalogue import EXECUTABLES
+from poisson_safety_ros.nodes.catalogue import EXECUTABLES, parameter_names
 from poisson_safety_ros.nodes.parameters import Parameters
 from poisson_safety_ros.parameter_file import read_parameters
 
@@ -37,3 +37,13 @@ def test_every_topic_and_service_keeps_its_name_and_type(name):
     for role, endpoints in INTERFACE[name].items():
         now = {each.name: each.type for each in getattr(EXECUTABLES[name], role)}
         assert endpoints.items() <= now.items()
+
+
+@pytest.mark.parametrize("name", INTERFACE)
+@pytest.mark.parametrize("file", ["go2.yaml", "g1.yaml", "sim.yaml"])
+def test_every_node_takes_the_released_config_files(file, name):
+    given = read_parameters(PARAMETERS.with_name("config_v1") / file, name, parameter_names())
+    values = Parameters(EXECUTABLES[name].settings, given).values
+    assert given and given.keys() <= parameter_names()
+    for key in given.keys() & values.keys():
+        assert values[key] == (tuple(given[key]) if isinstance(given[key], list) else given[key])
