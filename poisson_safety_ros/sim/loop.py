@@ -12,6 +12,7 @@ from ..control.decision import Command, Decision, Pose, Status
 from ..control.filter import SafetyFilter
 from ..field.safety_field import SafetyField
 from ..field.synthesizer import Synthesizer
+from ..maps.occupancy import OccupancyMap
 from ..robot import Robot
 from .plant import Plant
 from .scene import Floats, World
@@ -30,6 +31,11 @@ class Body(Protocol):
     def send(self, command: Sequence[float]) -> None: ...
 
     def advance(self, dt: float) -> None: ...
+
+
+class Sensor(Protocol):
+    def observe(self, now: float, pose: Pose) -> list[tuple[OccupancyMap, float]]:
+        """The maps finished since the last call, with their stamps. The first call gives some."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,30 +75,38 @@ def simulate(
     field_latency: float = 0.06,
     pose_noise: float = 0.0,
     seed: int = 0,
+    sensor: Sensor | None = None,
 ) -> Run:
     """Run for ``duration`` seconds, or until the robot is within ``goal_tolerance`` of ``goal``.
 
     By default the plant has the robot's own lag and delay. Each map reaches the filter
     ``field_latency`` after it was taken. ``pose_noise`` is a deviation in metres and radians.
+    The maps are the scene's own, or come from ``sensor``.
     """
     safety = safety or SafetyFilter(robot)
     synthesizer = synthesizer or Synthesizer(robot)
     plant = plant or Plant(start, robot.lag, robot.delay)
     noise = np.random.default_rng(seed)
 
-    field = synthesizer.update(scene.occupancy(resolution, -field_period), -field_period)
-    on_the_way: deque[SafetyField] = deque()
+    if sensor:
+        *_, field = (synthesizer.update(*seen) for seen in sensor.observe(0.0, plant.pose))
+    else:
+        field = synthesizer.update(scene.occupancy(resolution, -field_period), -field_period)
+    on_the_way: deque[tuple[float, SafetyField]] = deque()
     maps, arrived, log = 0, False, []
     for step in range(round(duration / period) + 1):
         now = step * period
-        while (stamp := maps * field_period) <= now + 1e-9:
+        for seen in sensor.observe(now, plant.pose) if sensor else ():
+            on_the_way.append((now, synthesizer.update(*seen)))
+        while not sensor and (stamp := maps * field_period) <= now + 1e-9:
             if scene.moves:
-                on_the_way.append(synthesizer.update(scene.occupancy(resolution, stamp), stamp))
+                taken = synthesizer.update(scene.occupancy(resolution, stamp), stamp)
             else:
-                on_the_way.append(field.restamped(stamp))
+                taken = field.restamped(stamp)
+            on_the_way.append((stamp, taken))
             maps += 1
-        while on_the_way and on_the_way[0].stamp + field_latency <= now + 1e-9:
-            field = on_the_way.popleft()
+        while on_the_way and on_the_way[0][0] + field_latency <= now + 1e-9:
+            _, field = on_the_way.popleft()
 
         pose = plant.pose
         x, y, yaw = (pose + noise.normal(0.0, pose_noise, 3)).tolist() if pose_noise else pose
