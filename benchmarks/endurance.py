@@ -21,19 +21,20 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from poisson_safety_ros.cli.demo_plan import Plan, in_arena
-from poisson_safety_ros.control.decision import STOP, Status
-from poisson_safety_ros.control.pose_monitor import PoseSettings, body_pose
+from poisson_safety_ros.control.decision import Status
 from poisson_safety_ros.control.settings import FilterSettings
-from poisson_safety_ros.control.supervisor import SupervisorSettings
+from poisson_safety_ros.control.supervision.supervisor import SupervisorSettings
+from poisson_safety_ros.demo.plan import Plan, in_arena
 from poisson_safety_ros.messages.commands import command_type, read_command
 from poisson_safety_ros.messages.fields import FIELD_TYPE
 from poisson_safety_ros.messages.header import stamp_of
 from poisson_safety_ros.messages.poses import POSE_TYPES, read_pose, write_pose
-from poisson_safety_ros.nodes.factory import make, message_class
-from poisson_safety_ros.nodes.inputs import newest_only
-from poisson_safety_ros.nodes.observer import Observer
-from poisson_safety_ros.nodes.processes import ProcessGroup
+from poisson_safety_ros.nodes.graph.observer import Observer
+from poisson_safety_ros.nodes.graph.processes import ProcessGroup
+from poisson_safety_ros.nodes.runtime.factory import make, message_class
+from poisson_safety_ros.nodes.runtime.inputs import newest_only
+from poisson_safety_ros.pose.readings import PoseSettings, body_pose
+from poisson_safety_ros.robot import STOP
 from poisson_safety_ros.sim.arena import START
 
 LIMITS = FilterSettings()

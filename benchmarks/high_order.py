@@ -8,9 +8,9 @@ import argparse
 import itertools
 import sys
 
-from poisson_safety_ros.control.backstepping import Backstepping
-from poisson_safety_ros.control.chain import ChainStatus
-from poisson_safety_ros.control.hocbf import HighOrderCBF
+from poisson_safety_ros.control.high_order.backstepping import Backstepping
+from poisson_safety_ros.control.high_order.chain import ChainStatus
+from poisson_safety_ros.control.high_order.hocbf import HighOrderCBF
 from poisson_safety_ros.evaluation.paper.flights import seeded_flights
 
 PERIOD = 0.02  # s

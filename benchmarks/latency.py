@@ -21,11 +21,11 @@ from poisson_safety_ros.messages.commands import command_type, write_command
 from poisson_safety_ros.messages.fields import FIELD_TYPE, write_field
 from poisson_safety_ros.messages.images import IMAGE_TYPE, write_image
 from poisson_safety_ros.messages.poses import POSE_TYPES, write_pose
-from poisson_safety_ros.nodes.factory import make, message_class
-from poisson_safety_ros.nodes.inputs import newest_only
-from poisson_safety_ros.nodes.observer import Observer
-from poisson_safety_ros.nodes.processes import ProcessGroup
-from poisson_safety_ros.perception.camera import Camera
+from poisson_safety_ros.nodes.graph.observer import Observer
+from poisson_safety_ros.nodes.graph.processes import ProcessGroup
+from poisson_safety_ros.nodes.runtime.factory import make, message_class
+from poisson_safety_ros.nodes.runtime.inputs import newest_only
+from poisson_safety_ros.perception.camera.model import Camera
 from poisson_safety_ros.sim.arena import ARENA, START
 from poisson_safety_ros.sim.camera import DEFAULT_FRAME, Renderer
 

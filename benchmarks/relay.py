@@ -2,8 +2,8 @@
 
 import rclpy
 
-from poisson_safety_ros.nodes.factory import message_class
-from poisson_safety_ros.nodes.inputs import newest_only
+from poisson_safety_ros.nodes.runtime.factory import message_class
+from poisson_safety_ros.nodes.runtime.inputs import newest_only
 
 if __name__ == "__main__":
     rclpy.init()

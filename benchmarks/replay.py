@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from poisson_safety_ros.evaluation.bag_writer import BagWriter, make
-from poisson_safety_ros.evaluation.replay import replay
+from poisson_safety_ros.evaluation.bags.writer import BagWriter, make
+from poisson_safety_ros.evaluation.replay.run import replay
 from poisson_safety_ros.messages.commands import write_command
 from poisson_safety_ros.messages.grids import write_grid
 from poisson_safety_ros.messages.header import write_header

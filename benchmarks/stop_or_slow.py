@@ -8,7 +8,7 @@ for the configured lag and delay, and it reads the same maps as the other filter
 import numpy as np
 
 from poisson_safety_ros import Decision, Robot, SafetyField, Status
-from poisson_safety_ros.control.decision import STOP, Command, Pose
+from poisson_safety_ros.robot import STOP, Command, Pose
 
 SLOWDOWN_RATIO = 0.3
 

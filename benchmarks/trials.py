@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 import poisson_safety_ros as ps
-from poisson_safety_ros.control.decision import STOP
-from poisson_safety_ros.control.nominal import go_to
+from poisson_safety_ros.control.navigation.nominal import go_to
+from poisson_safety_ros.robot import STOP
 from poisson_safety_ros.sim import scenarios
 from poisson_safety_ros.sim.loop import simulate
 from poisson_safety_ros.sim.plant import Plant

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import poisson_safety_ros as ps
-from poisson_safety_ros.control.chain import advance
+from poisson_safety_ros.control.high_order.chain import advance
 
 SIDE, VOXEL, PERIOD = 3.0, 0.05, 0.02  # m, m, s
 START, GOAL = np.array([0.5, 0.5, 0.5]), np.array([2.55, 2.55, 2.55])

@@ -3,15 +3,17 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from . import _moved
+
 if TYPE_CHECKING:
-    from .control.backstepping import Backstepping as Backstepping
-    from .control.chain import ChainStatus as ChainStatus
     from .control.decision import Decision as Decision
     from .control.decision import Status as Status
     from .control.filter import SafetyFilter as SafetyFilter
-    from .control.hocbf import HighOrderCBF as HighOrderCBF
-    from .control.navigator import Navigator as Navigator
-    from .control.navigator import Progress as Progress
+    from .control.high_order.backstepping import Backstepping as Backstepping
+    from .control.high_order.chain import ChainStatus as ChainStatus
+    from .control.high_order.hocbf import HighOrderCBF as HighOrderCBF
+    from .control.navigation.navigator import Navigator as Navigator
+    from .control.navigation.navigator import Progress as Progress
     from .errors import PoissonSafetyError as PoissonSafetyError
     from .field.safety_field import SafetyField as SafetyField
     from .field.sdf import SignedDistance as SignedDistance
@@ -27,14 +29,14 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that a bridge or `--help` does not wait for numba and scipy.
 _HOMES = {
-    "Backstepping": "control.backstepping",
-    "ChainStatus": "control.chain",
+    "Backstepping": "control.high_order.backstepping",
+    "ChainStatus": "control.high_order.chain",
     "Decision": "control.decision",
-    "HighOrderCBF": "control.hocbf",
-    "Navigator": "control.navigator",
+    "HighOrderCBF": "control.high_order.hocbf",
+    "Navigator": "control.navigation.navigator",
     "OccupancyMap": "maps.occupancy",
     "PoissonSafetyError": "errors",
-    "Progress": "control.navigator",
+    "Progress": "control.navigation.navigator",
     "Robot": "robot",
     "SafetyField": "field.safety_field",
     "SafetyFilter": "control.filter",
@@ -48,6 +50,8 @@ _HOMES = {
 }
 
 __all__ = list(_HOMES)
+
+_moved.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -8,6 +8,14 @@ from typing import Any
 from .errors import SettingError
 from .settings import Settings, setting
 
+Command = tuple[float, float, float]
+"""(vx, vy, wz) in the body frame: m/s, m/s, rad/s."""
+
+Pose = tuple[float, float, float]
+"""(x, y, yaw) in the field's frame: m, m, rad."""
+
+STOP: Command = (0.0, 0.0, 0.0)
+
 PARAMETER_PREFIX = "robot_"
 
 

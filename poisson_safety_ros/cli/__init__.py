@@ -1,1 +1,1 @@
-"""The poisson-safety command."""
+"""The arguments of the ``poisson-safety`` command, one module for each subcommand."""

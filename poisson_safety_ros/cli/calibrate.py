@@ -7,12 +7,13 @@ import numpy as np
 from PIL import Image
 
 from ..errors import FileError, InputError
-from ..files import output_folder, read_image
-from ..perception.background import Bytes
-from ..perception.calibration import calibrate, draw_grid, find_markers
-from ..perception.calibration_file import load_intrinsics, save_camera
-from ..perception.lens import Floats, Intrinsics
-from ..perception.point_lists import read_point_list
+from ..io.image_file import read_image
+from ..io.output import output_folder
+from ..perception.camera.background import Bytes
+from ..perception.camera.calibration import calibrate, draw_grid, find_markers
+from ..perception.camera.calibration_file import load_intrinsics, save_camera
+from ..perception.camera.lens import Floats, Intrinsics
+from ..perception.camera.point_lists import read_point_list
 
 _WIDEST_AREA = 500.0  # m
 

@@ -37,8 +37,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Exit status 1 means that the robot touched something or did not arrive."""
-    from ..evaluation.replay import replay
-    from . import demo_pictures, demo_plan, demo_trace
+    from ..demo import pictures as demo_pictures
+    from ..demo import plan as demo_plan
+    from ..demo import trace as demo_trace
+    from ..evaluation.replay.run import replay
 
     given = [part is not None for part in (arguments.map, arguments.start, arguments.goal)]
     if any(given) and not all(given):
@@ -49,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise UnavailableError(
             'the demo needs ROS 2; source it, or run pip install ".[ros-wheels]" in the checkout'
         )
-    from .demo_drive import drive
+    from ..demo.drive import drive
 
     if arguments.map is None:
         plan = demo_plan.in_arena(arguments.robot, arguments.duration)

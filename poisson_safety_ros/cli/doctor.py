@@ -3,9 +3,9 @@
 import argparse
 from collections.abc import Iterable, Iterator
 
+from ..doctor.findings import Finding, Verdict
+from ..doctor.installation_checks import check_installation
 from ..errors import SettingError, UnavailableError
-from .findings import Finding, Verdict
-from .installation_checks import check_installation
 
 _PARTS = ("installation", "graph")
 
@@ -41,9 +41,9 @@ def _show(heading: str, findings: Iterable[Finding]) -> int:
 
 def _check_graph(namespace: str, seconds: float) -> Iterator[Finding]:
     try:
-        from ..nodes.catalogue import EXECUTABLES
-        from ..nodes.graph_probe import take_snapshot
-        from .graph_checks import check_graph
+        from ..doctor.graph_checks import check_graph
+        from ..nodes.graph.probe import take_snapshot
+        from ..nodes.interface.catalogue import EXECUTABLES
 
         graph = take_snapshot(EXECUTABLES, namespace, seconds)
     except ImportError as error:

@@ -7,16 +7,16 @@ import sys
 
 import numpy as np
 
-from ..control.pose_monitor import PoseSettings, body_pose
 from ..errors import FileError, InputError
-from ..evaluation.bag_poses import BagPoses
-from ..evaluation.bag_reader import Bag
+from ..evaluation.bags.poses import BagPoses
+from ..evaluation.bags.reader import Bag
+from ..evaluation.bags.topics import find_commands, listing
 from ..evaluation.identification import Fit, Floats, identify
-from ..evaluation.topics import find_commands, listing
+from ..io.parameter_file import read_parameters
 from ..messages.commands import read_command
-from ..nodes.catalogue import parameter_names
-from ..nodes.parameters import Parameters
-from ..parameter_file import read_parameters
+from ..nodes.interface.catalogue import parameter_names
+from ..nodes.interface.parameters import Parameters
+from ..pose.readings import PoseSettings, body_pose
 from ..robot import PRESETS, Robot
 from .bag_arguments import add_bag_arguments, printable
 

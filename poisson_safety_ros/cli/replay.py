@@ -10,12 +10,12 @@ from rich.console import Console
 from rich.progress import Progress
 
 from ..errors import SettingError
-from ..evaluation.plan import NODES, Plan, Request
-from ..evaluation.replay import replay
-from ..evaluation.verdict import OPEN_LOOP, causes, headline, key_figures, label
-from ..nodes.catalogue import EXECUTABLES, parameter_names
-from ..nodes.parameters import Parameters
-from ..parameter_file import read_parameters
+from ..evaluation.replay.plan import NODES, Plan, Request
+from ..evaluation.replay.run import replay
+from ..evaluation.report.verdict import OPEN_LOOP, causes, headline, key_figures, label
+from ..io.parameter_file import read_parameters
+from ..nodes.interface.catalogue import EXECUTABLES, parameter_names
+from ..nodes.interface.parameters import Parameters
 from ..robot import PRESETS
 from ..settings import describe_unknown
 from .bag_arguments import add_bag_arguments, printable

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..evaluation.paper import comparison, deadlocks, fields, trials
 from ..evaluation.paper.claims import table
-from ..files import output_folder
+from ..io.output import output_folder
 
 EXPERIMENTS = {
     "fields": fields.run,

@@ -10,7 +10,7 @@ from ..field.safety_field import SafetyField
 from ..field.settings import SynthesisSettings
 from ..field.storage import save_field
 from ..field.synthesizer import Synthesizer
-from ..files import output_folder
+from ..io.output import output_folder
 from ..maps.map_server import load_map
 from ..maps.occupancy import OccupancyMap
 from ..robot import PRESETS, Robot

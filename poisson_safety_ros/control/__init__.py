@@ -1,1 +1,1 @@
-"""Safety filters and nominal controllers."""
+"""The safety filter for velocity commands, and its stages."""

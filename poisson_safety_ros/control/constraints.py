@@ -7,11 +7,10 @@ import numpy as np
 from ..errors import SolverError
 from ..field.safety_field import SafetyField
 from ..maps.distance import distance_to_cells
-from ..robot import Robot
+from ..robot import STOP, Command, Pose, Robot
 from . import barriers
 from .barriers import BOUND, PENALTY, Tuning
 from .crossing import crossing_rows
-from .decision import STOP, Command, Pose
 from .grid_frame import Cells, Floats
 from .qp import QuadraticProgram
 from .settings import FilterSettings

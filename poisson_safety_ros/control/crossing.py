@@ -8,8 +8,8 @@ there becomes one more row.
 import math
 
 from ..compiled import kernel, part
+from ..robot import Command, Pose
 from .barriers import BOUND, FIRM, PENALTY, Tuning, along, least_distance
-from .decision import Command, Pose
 from .grid_frame import Cells, Floats, sample, to_grid, turned
 
 _KEPT_SHARE = 0.1  # of h, at the end of one period

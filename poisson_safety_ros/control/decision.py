@@ -5,13 +5,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-Command = tuple[float, float, float]
-"""(vx, vy, wz) in the body frame: m/s, m/s, rad/s."""
-
-Pose = tuple[float, float, float]
-"""(x, y, yaw) in the field's frame: m, m, rad."""
-
-STOP: Command = (0.0, 0.0, 0.0)
+from ..robot import STOP, Command
 
 
 class Status(str, enum.Enum):

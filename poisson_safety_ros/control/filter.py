@@ -9,11 +9,11 @@ import numpy as np
 from ..errors import SolverError
 from ..field.safety_field import SafetyField
 from ..maps.geometry import GridGeometry
-from ..robot import Robot
+from ..pose.clocks import OTHER_CLOCK
+from ..robot import Command, Pose, Robot
 from .constraints import Constraints
-from .decision import Command, Decision, Pose, Status, finite_triple
+from .decision import Decision, Status, finite_triple
 from .motion import MotionPredictor
-from .pose_monitor import OTHER_CLOCK
 from .qp import QuadraticProgram
 from .settings import FilterSettings
 

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import kernel, part
-from ..robot import Robot
-from .decision import Command, Pose
+from ..robot import Command, Pose, Robot
 
 Floats = NDArray[np.float64]
 

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from ..compiled import kernel, part
+from ..robot import Command
 from .barriers import BOUND, CLOSING
-from .decision import Command
 from .grid_frame import Cells, Floats, sample, to_grid, turned
 
 _SLOWEST = 0.08  # m/s: a slower approach may be a flickering cell. Twice this has full effect.

@@ -1,1 +1,1 @@
-"""Bag replay, metrics, plots and reports."""
+"""Offline evaluation, and the metrics, plots and identification that it uses."""

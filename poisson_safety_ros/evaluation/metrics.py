@@ -5,7 +5,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..control.decision import Command, Decision, Pose, Status
+from ..control.decision import Decision, Status
+from ..robot import Command, Pose
 
 TOLERANCE = 0.05
 """A command matches the recorded one if it is within this many m/s and rad/s."""

@@ -16,7 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import FileError
-from ..files import PathLike, existing_file, output_folder
+from ..io.output import output_folder
+from ..io.text import PathLike, existing_file
 from ..maps.geometry import MAX_CELLS, GridGeometry
 from .safety_field import SafetyField
 

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from ..errors import FileError, InputError, SettingError
-from ..files import PathLike, as_number, existing_file, read_image, read_yaml
+from ..io.image_file import read_image
+from ..io.text import PathLike, as_number, existing_file
+from ..io.yaml_file import read_yaml
 from ..settings import Settings, setting
 from .occupancy import OccupancyMap
 

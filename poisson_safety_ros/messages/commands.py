@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from ..control.decision import Command
 from ..errors import InputError
+from ..robot import Command
 from .header import Factory, stamp_of, write_header
 
 BODY_FRAME = "base_link"

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from ..errors import InputError
-from ..perception.lens import Intrinsics, check_frame_size
+from ..perception.camera.lens import Intrinsics, check_frame_size
 from .header import Factory, write_header
 
 IMAGE_TYPE = "sensor_msgs/msg/Image"

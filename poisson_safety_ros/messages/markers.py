@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..control.decision import Command, Decision, Pose, Status
+from ..control.decision import Decision, Status
 from ..field.safety_field import SafetyField
-from ..robot import Robot
+from ..robot import Command, Pose, Robot
 from .header import Factory, write_header
 from .poses import write_placement
 

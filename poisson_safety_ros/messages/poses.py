@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ..control.pose_monitor import PoseReading, PoseSettings
 from ..errors import InputError
+from ..pose.readings import PoseReading, PoseSettings
 from .header import Factory, frame_of, stamp_of, write_header
 
 POSE_TYPES = {

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..control.pose_monitor import PoseReading, PoseSettings
 from ..errors import InputError
+from ..pose.readings import PoseReading, PoseSettings
 
 Matrix = NDArray[np.float64]
 

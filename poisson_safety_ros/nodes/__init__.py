@@ -1,1 +1,1 @@
-"""The ROS 2 nodes: the only code that imports rclpy."""
+"""The ROS 2 executables. Only this package imports rclpy."""

@@ -12,10 +12,10 @@ from ..unitree.gate import Gate, State, speed_limits
 from ..unitree.processes import SdkProcesses
 from ..unitree.settings import BridgeSettings
 from ..unitree.worker import command_line
-from .base import BaseNode
-from .factory import message_class
-from .health import Health, Level
-from .settings import CommandSettings
+from .interface.settings import CommandSettings
+from .runtime.base import BaseNode
+from .runtime.factory import message_class
+from .runtime.health import Health, Level
 
 _POLL_PERIOD = 0.02  # s
 _LEVELS = {

@@ -4,20 +4,21 @@ import sys
 import time
 from typing import Any
 
-from ..control.decision import STOP, Command, Decision, Status
-from ..control.supervisor import TIMER_SHARE, Output, Supervisor
+from ..control.decision import Decision, Status
+from ..control.supervision.supervisor import TIMER_SHARE, Output, Supervisor
 from ..errors import SettingError
 from ..messages.commands import command_stamp, command_type, read_command, write_command
 from ..messages.fields import FIELD_TYPE, read_field
 from ..messages.header import frame_of
 from ..messages.markers import MARKERS_TYPE, write_filter_markers
-from .base import BaseNode, run
-from .factory import make
-from .health import Health, Level
-from .inputs import describe
-from .loop_settings import FILTER_NODE
-from .pose_input import subscribe_pose
-from .settings import CommandSettings
+from ..robot import STOP, Command
+from .interface.loop_settings import FILTER_NODE
+from .interface.settings import CommandSettings
+from .runtime.base import BaseNode, run
+from .runtime.factory import make
+from .runtime.health import Health, Level
+from .runtime.inputs import describe
+from .runtime.pose_input import subscribe_pose
 
 _STATE_PERIOD = 0.1  # s
 _LATE_SHOWN = 5.0  # s for which a missed cycle keeps the diagnostic at a warning

@@ -2,8 +2,8 @@
 
 import sys
 
-from .base import run
 from .bridge import BridgeNode
+from .runtime.base import run
 
 
 def main() -> int:

@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..control.decision import STOP, Command, Pose
-from ..control.navigator import Navigator, Progress
-from ..control.nominal import Sinusoid, go_to
-from ..control.pose_monitor import PoseCheckSettings, PoseMonitor, PoseSettings
+from ..control.navigation.navigator import Navigator, Progress
+from ..control.navigation.nominal import Sinusoid, go_to
 from ..errors import InputError
 from ..field.safety_field import SafetyField
 from ..maps.geometry import GridGeometry
@@ -17,12 +15,15 @@ from ..messages.commands import command_type, write_command
 from ..messages.fields import FIELD_TYPE, read_field
 from ..messages.header import frame_of
 from ..messages.poses import POSE_TYPES, write_path
-from .base import BaseNode, run
-from .factory import make
-from .health import Health, Level
-from .loop_settings import NOMINAL_NODE, NominalSettings
-from .pose_input import subscribe_pose
-from .settings import CommandSettings
+from ..pose.monitor import PoseCheckSettings, PoseMonitor
+from ..pose.readings import PoseSettings
+from ..robot import STOP, Command, Pose
+from .interface.loop_settings import NOMINAL_NODE, NominalSettings
+from .interface.settings import CommandSettings
+from .runtime.base import BaseNode, run
+from .runtime.factory import make
+from .runtime.health import Health, Level
+from .runtime.pose_input import subscribe_pose
 
 _PATH_PERIOD = 0.5  # s
 _PATH_POINTS = 200

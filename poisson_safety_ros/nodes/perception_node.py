@@ -4,22 +4,22 @@ import math
 import sys
 import time
 
-from ..control.pose_monitor import PoseReading, PoseSettings, body_pose
 from ..control.settings import FilterSettings
 from ..errors import InputError, SettingError
-from ..jumps import JumpSettings
 from ..maps.buffering import buffered
 from ..maps.occupancy import OccupancyMap
 from ..messages.grids import GRID_TYPE, write_grid
 from ..messages.transforms import body_tilt
-from .base import BaseNode, run
-from .camera_source import CameraSource
-from .factory import make
-from .health import Health, Level
-from .perception_settings import PERCEPTION_NODE, PerceptionSettings
-from .pose_input import subscribe_pose
-from .range_source import RangeSource
-from .settings import FrameSettings
+from ..pose.jumps import JumpSettings
+from ..pose.readings import PoseReading, PoseSettings, body_pose
+from .interface.perception_settings import PERCEPTION_NODE, PerceptionSettings
+from .interface.settings import FrameSettings
+from .runtime.base import BaseNode, run
+from .runtime.factory import make
+from .runtime.health import Health, Level
+from .runtime.pose_input import subscribe_pose
+from .sources.camera import CameraSource
+from .sources.ranges import RangeSource
 
 _SILENCE = 1.0  # s without input, or without a grid, before that is reported
 

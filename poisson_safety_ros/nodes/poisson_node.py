@@ -5,18 +5,18 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from ..control.pose_monitor import PoseReading, PoseSettings, body_pose
 from ..field.pipeline import FieldPipeline
 from ..field.safety_field import SafetyField
 from ..messages.fields import FIELD_TYPE, write_field, write_h_picture, write_rate_picture
 from ..messages.grids import GRID_TYPE, read_grid
 from ..messages.header import frame_of, stamp_of
 from ..messages.markers import MARKER_TYPE, write_contour
-from .base import BaseNode, run
-from .factory import make
-from .health import Health, Level
-from .loop_settings import POISSON_NODE
-from .pose_input import subscribe_pose
+from ..pose.readings import PoseReading, PoseSettings, body_pose
+from .interface.loop_settings import POISSON_NODE
+from .runtime.base import BaseNode, run
+from .runtime.factory import make
+from .runtime.health import Health, Level
+from .runtime.pose_input import subscribe_pose
 
 _PICTURE_PERIOD = 0.1  # s
 _SILENCE = 1.0  # s without a grid before that is reported

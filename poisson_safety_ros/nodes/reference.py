@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 
 from ..robot import PRESETS, Robot
 from ..settings import Declaration, Settings
-from .catalogue import EXECUTABLES, Executable
-from .parameters import declarations
+from .interface.catalogue import EXECUTABLES, Executable
+from .interface.parameters import declarations
 
 _INTRODUCTION = """\
 # Parameters and topics

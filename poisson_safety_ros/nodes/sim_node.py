@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from ..control.decision import STOP
 from ..maps.map_server import load_map
 from ..messages.commands import command_type, read_command
 from ..messages.grids import GRID_TYPE, write_grid
 from ..messages.images import write_camera_info, write_image
 from ..messages.poses import POSE_TYPES, write_pose
-from ..perception.camera import Camera
+from ..perception.camera.model import Camera
+from ..robot import STOP
 from ..sim.arena import ARENA
 from ..sim.camera import Renderer, frame_id
 from ..sim.plant import Plant
 from ..sim.scene import MapScene, World
-from .base import BaseNode, run
-from .factory import make
-from .health import Health, Level
-from .loop_settings import SIM_NODE, SimSettings
-from .settings import CommandSettings, FrameSettings
+from .interface.loop_settings import SIM_NODE, SimSettings
+from .interface.settings import CommandSettings, FrameSettings
+from .runtime.base import BaseNode, run
+from .runtime.factory import make
+from .runtime.health import Health, Level
 
 _HOLD = 1.0  # s for which a silent command stays in force, as on a Go2
 _LONGEST_STEP = 5.0  # s; a clock that leaps further is a new clock

@@ -1,1 +1,1 @@
-"""Camera frames and range readings to occupancy maps."""
+"""Sensor data to occupancy maps: cameras, range sensors, and what the two share."""

@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from ..perception.camera import Camera
-from ..perception.lens import Floats
+from ..perception.camera.lens import Floats
+from ..perception.camera.model import Camera
 from ..robot import Robot
 from .scene import Obstacle, Scene
 

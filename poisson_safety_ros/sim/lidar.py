@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ..errors import SettingError
 from ..perception.lidars import LIDARS, Lidar
-from ..perception.ranges import rigid_transform
-from ..perception.returns import Returns
+from ..perception.ranges.mapper import rigid_transform
+from ..perception.ranges.returns import Returns
 from .casting import NOTHING, Singles, carry, cast, cast_room, solids
 from .scene import Floats, Obstacle, Scene
 

@@ -8,12 +8,12 @@ from typing import Protocol
 
 import numpy as np
 
-from ..control.decision import Command, Decision, Pose, Status
+from ..control.decision import Decision, Status
 from ..control.filter import SafetyFilter
 from ..field.safety_field import SafetyField
 from ..field.synthesizer import Synthesizer
 from ..maps.occupancy import OccupancyMap
-from ..robot import Robot
+from ..robot import Command, Pose, Robot
 from .plant import Plant
 from .scene import Floats, World
 

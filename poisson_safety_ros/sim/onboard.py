@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from ..maps.occupancy import OccupancyMap
-from ..perception.ranges import RangeMapper, RangeSettings
+from ..perception.ranges.mapper import RangeMapper, RangeSettings
 from ..robot import Robot
 from .lidar import Model, SimulatedLidar, sway
 from .scene import Scene

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
-from ..control.decision import STOP, Command, Pose
+from ..robot import STOP, Command, Pose
 
 _SUBSTEP = 0.01  # s
 

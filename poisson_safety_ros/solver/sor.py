@@ -7,16 +7,7 @@ import numpy as np
 
 from ..compiled import kernel
 from .lanes import load, store
-from .layout import (
-    FINEST,
-    INDEX,
-    LAST,
-    LOAD,
-    VALUE,
-    WEIGHT,
-    list_blocks,
-    start,
-)
+from .layout import FINEST, INDEX, LAST, LOAD, VALUE, WEIGHT, list_blocks, start
 from .stencil import neighbours, strides_of
 
 

@@ -7,8 +7,8 @@ import re
 import socket
 from typing import Protocol
 
-from ..control.decision import STOP, Command
 from ..errors import SettingError, UnavailableError
+from ..robot import STOP, Command
 from .settings import BridgeSettings
 
 INSTALL_HINT = "install unitree_sdk2_python as docs/bringup.md describes"

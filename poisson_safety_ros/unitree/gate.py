@@ -4,8 +4,7 @@ import enum
 import math
 from collections.abc import Callable
 
-from ..control.decision import STOP, Command
-from ..robot import Robot
+from ..robot import STOP, Command, Robot
 from .orders import Action, Order, Report
 from .settings import BridgeSettings
 

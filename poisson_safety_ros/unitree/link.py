@@ -4,7 +4,7 @@ import enum
 import math
 from dataclasses import dataclass
 
-from ..control.decision import STOP, Command
+from ..robot import STOP, Command
 from .orders import Action, Order, Report
 from .settings import BridgeSettings
 

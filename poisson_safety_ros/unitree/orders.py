@@ -9,7 +9,7 @@ import socket
 from dataclasses import dataclass
 from typing import Any
 
-from ..control.decision import STOP, Command
+from ..robot import STOP, Command
 
 _LARGEST_PACKET = 65536
 

@@ -6,7 +6,7 @@ import socket
 import subprocess
 from collections.abc import Sequence
 
-from ..control.decision import STOP
+from ..robot import STOP
 from .orders import Action, Channel, Order, Report
 from .worker import LAST_STOP_TIMEOUT
 

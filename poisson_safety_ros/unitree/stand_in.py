@@ -16,9 +16,8 @@ import threading
 import time
 from typing import Any, TextIO
 
-from ..control.decision import STOP, Command
 from ..errors import PoissonSafetyError
-from ..robot import Robot
+from ..robot import STOP, Command, Robot
 from ..sim.plant import Plant
 from .clients import join_network
 from .settings import MODELS

@@ -5,8 +5,8 @@ from PIL import Image
 from support.cameras import TILTED
 
 from poisson_safety_ros.cli.main import main
-from poisson_safety_ros.files import read_image
-from poisson_safety_ros.perception.calibration_file import load_camera, save_camera
+from poisson_safety_ros.io.image_file import read_image
+from poisson_safety_ros.perception.camera.calibration_file import load_camera, save_camera
 from poisson_safety_ros.sim.camera import Renderer
 
 CAMERA = TILTED.resized(960, 720)

@@ -11,7 +11,7 @@ import poisson_safety_ros as ps
 from benchmarks import trials
 from benchmarks.trials import DISC, GO2
 from poisson_safety_ros import Status
-from poisson_safety_ros.control.nominal import Sinusoid, go_to
+from poisson_safety_ros.control.navigation.nominal import Sinusoid, go_to
 from poisson_safety_ros.sim import scenarios
 from poisson_safety_ros.sim.loop import simulate
 from poisson_safety_ros.sim.plant import Plant

@@ -6,11 +6,11 @@ from support import bags
 
 from poisson_safety_ros.cli.main import main
 from poisson_safety_ros.errors import InputError
-from poisson_safety_ros.evaluation.bag_writer import make
+from poisson_safety_ros.evaluation.bags.writer import make
 from poisson_safety_ros.evaluation.identification import identify
+from poisson_safety_ros.io.parameter_file import read_parameters
 from poisson_safety_ros.messages.commands import write_command
 from poisson_safety_ros.messages.poses import write_pose
-from poisson_safety_ros.parameter_file import read_parameters
 from poisson_safety_ros.robot import Robot
 from poisson_safety_ros.sim.plant import Plant
 

@@ -3,8 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from poisson_safety_ros.control.decision import STOP, Decision, Status
+from poisson_safety_ros.control.decision import Decision, Status
 from poisson_safety_ros.evaluation.metrics import Metrics, Spread, Step
+from poisson_safety_ros.robot import STOP
 
 
 @pytest.mark.parametrize("shift", [0.0, -3.0])

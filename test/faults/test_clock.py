@@ -8,9 +8,9 @@ import pytest
 from support.fault_rig import CHARGE, PLACE, SHARED, WALL_AHEAD, GridRig, Judge, clear_of, grid_of
 from support.graph import Graph, make
 
-from poisson_safety_ros.control.decision import STOP
 from poisson_safety_ros.messages.commands import read_command
 from poisson_safety_ros.messages.header import stamp_of, write_header
+from poisson_safety_ros.robot import STOP
 
 pytestmark = pytest.mark.ros
 

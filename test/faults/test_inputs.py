@@ -31,7 +31,7 @@ from poisson_safety_ros.messages.commands import command_type, read_command
 from poisson_safety_ros.messages.fields import FIELD_TYPE, read_field
 from poisson_safety_ros.messages.header import stamp_of, write_header
 from poisson_safety_ros.messages.poses import POSE_TYPES
-from poisson_safety_ros.nodes.factory import message_class
+from poisson_safety_ros.nodes.runtime.factory import message_class
 
 pytestmark = pytest.mark.ros
 

@@ -10,10 +10,10 @@ from support.fault_rig import SHARED, TIMEOUTS, Judge
 from support.graph import Graph
 from support.processes import freeze
 
-from poisson_safety_ros.control.decision import STOP
 from poisson_safety_ros.messages.commands import read_command
 from poisson_safety_ros.messages.header import stamp_of
 from poisson_safety_ros.messages.images import IMAGE_TYPE
+from poisson_safety_ros.robot import STOP
 from poisson_safety_ros.sim.arena import START, START_CLEARANCE
 
 pytestmark = pytest.mark.ros

@@ -4,9 +4,9 @@ import pytest
 from support.graph import Graph
 
 from poisson_safety_ros.errors import PoissonSafetyError
-from poisson_safety_ros.nodes.loop_settings import NOMINAL_NODE
-from poisson_safety_ros.nodes.parameters import Parameters
-from poisson_safety_ros.parameter_file import read_parameters
+from poisson_safety_ros.io.parameter_file import read_parameters
+from poisson_safety_ros.nodes.interface.loop_settings import NOMINAL_NODE
+from poisson_safety_ros.nodes.interface.parameters import Parameters
 
 CLEAN = {
     "robot": ("g1", "g1"),

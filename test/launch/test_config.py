@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from poisson_safety_ros.nodes.catalogue import EXECUTABLES, parameter_names
-from poisson_safety_ros.nodes.parameters import Parameters
-from poisson_safety_ros.parameter_file import read_parameters
+from poisson_safety_ros.io.parameter_file import read_parameters
+from poisson_safety_ros.nodes.interface.catalogue import EXECUTABLES, parameter_names
+from poisson_safety_ros.nodes.interface.parameters import Parameters
 from poisson_safety_ros.robot import Robot
 
 CONFIG = Path(__file__).resolve().parents[2] / "config"

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from poisson_safety_ros.nodes.catalogue import EXECUTABLES, parameter_names
+from poisson_safety_ros.nodes.interface.catalogue import EXECUTABLES, parameter_names
 
 ROOT = Path(__file__).resolve().parents[2]
 PACKAGE = "poisson_safety_ros"

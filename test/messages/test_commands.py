@@ -3,7 +3,7 @@ import math
 import pytest
 
 from poisson_safety_ros.errors import InputError
-from poisson_safety_ros.evaluation.bag_writer import make
+from poisson_safety_ros.evaluation.bags.writer import make
 from poisson_safety_ros.messages.commands import command_stamp, read_command, write_command
 
 

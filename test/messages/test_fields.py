@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from poisson_safety_ros.errors import InputError
-from poisson_safety_ros.evaluation.bag_writer import make, standard_types
+from poisson_safety_ros.evaluation.bags.writer import make, standard_types
 from poisson_safety_ros.field.safety_field import SafetyField
 from poisson_safety_ros.maps.geometry import GridGeometry
 from poisson_safety_ros.messages.fields import (

@@ -5,7 +5,7 @@ import pytest
 
 from poisson_safety_ros import OccupancyMap
 from poisson_safety_ros.errors import InputError
-from poisson_safety_ros.evaluation.bag_writer import make
+from poisson_safety_ros.evaluation.bags.writer import make
 from poisson_safety_ros.maps.geometry import GridGeometry
 from poisson_safety_ros.messages.grids import read_grid, write_costs, write_grid
 from poisson_safety_ros.messages.header import frame_of, stamp_of

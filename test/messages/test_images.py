@@ -8,7 +8,7 @@ from rosbags.typesys import Stores, get_typestore
 from support.cameras import LENS
 
 from poisson_safety_ros.errors import InputError
-from poisson_safety_ros.evaluation.bag_writer import make
+from poisson_safety_ros.evaluation.bags.writer import make
 from poisson_safety_ros.messages import images
 
 STORE = get_typestore(Stores.ROS2_JAZZY)

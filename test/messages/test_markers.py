@@ -5,7 +5,7 @@ import pytest
 
 from poisson_safety_ros import Robot
 from poisson_safety_ros.control.decision import Decision, Status
-from poisson_safety_ros.evaluation.bag_writer import make
+from poisson_safety_ros.evaluation.bags.writer import make
 from poisson_safety_ros.field.safety_field import SafetyField
 from poisson_safety_ros.maps.geometry import GridGeometry
 from poisson_safety_ros.messages.markers import write_contour, write_filter_markers, zero_contour

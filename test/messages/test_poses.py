@@ -2,10 +2,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from poisson_safety_ros.control.pose_monitor import PoseReading, PoseSettings
 from poisson_safety_ros.errors import InputError
-from poisson_safety_ros.evaluation.bag_writer import make
+from poisson_safety_ros.evaluation.bags.writer import make
 from poisson_safety_ros.messages.poses import POSE_TYPES, read_pose, write_placement, write_pose
+from poisson_safety_ros.pose.readings import PoseReading, PoseSettings
 
 POSE = (1.0, 2.0, 0.5)
 STAMPED = write_pose(make, POSE, 3.5, "world")

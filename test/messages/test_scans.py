@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from poisson_safety_ros.errors import InputError
-from poisson_safety_ros.evaluation.bag_writer import make
+from poisson_safety_ros.evaluation.bags.writer import make
 from poisson_safety_ros.messages.scans import read_cloud, read_scan
 
 POINTS = np.arange(1.0, 19.0).reshape(6, 3)

@@ -8,12 +8,12 @@ import pytest
 from support.filter_rig import FORWARD, FilterRig
 from support.graph import Graph, make
 
-from poisson_safety_ros.control.decision import STOP
 from poisson_safety_ros.messages.commands import command_type, read_command, write_command
 from poisson_safety_ros.messages.fields import FIELD_TYPE
 from poisson_safety_ros.messages.header import write_header
 from poisson_safety_ros.messages.markers import MARKERS_TYPE
 from poisson_safety_ros.messages.poses import POSE_TYPES
+from poisson_safety_ros.robot import STOP
 
 pytestmark = pytest.mark.ros
 

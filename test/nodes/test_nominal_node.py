@@ -5,11 +5,11 @@ import pytest
 from support.graph import Graph, make
 
 from poisson_safety_ros import OccupancyMap, Robot
-from poisson_safety_ros.control.decision import STOP
 from poisson_safety_ros.field.synthesizer import Synthesizer
 from poisson_safety_ros.messages.commands import command_type, read_command
 from poisson_safety_ros.messages.fields import FIELD_TYPE, write_field
 from poisson_safety_ros.messages.poses import POSE_TYPES, write_pose
+from poisson_safety_ros.robot import STOP
 
 pytestmark = pytest.mark.ros
 

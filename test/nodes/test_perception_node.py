@@ -7,14 +7,14 @@ from scipy.spatial.transform import Rotation
 from support.cameras import save_untrained_checkpoint
 from support.graph import Graph, make
 
-from poisson_safety_ros.files import read_image
+from poisson_safety_ros.io.image_file import read_image
 from poisson_safety_ros.messages import images
 from poisson_safety_ros.messages.grids import GRID_TYPE, read_grid
 from poisson_safety_ros.messages.header import stamp_of, write_header
 from poisson_safety_ros.messages.poses import write_pose
-from poisson_safety_ros.perception.background import save_reference
-from poisson_safety_ros.perception.calibration_file import save_camera
-from poisson_safety_ros.perception.camera import Camera
+from poisson_safety_ros.perception.camera.background import save_reference
+from poisson_safety_ros.perception.camera.calibration_file import save_camera
+from poisson_safety_ros.perception.camera.model import Camera
 from poisson_safety_ros.robot import Robot
 from poisson_safety_ros.sim.arena import ARENA, START
 from poisson_safety_ros.sim.camera import Renderer
@@ -213,7 +213,7 @@ def test_slow_work_drops_all_but_the_newest_item_and_a_failure_is_kept():
     pytest.importorskip("rclpy")
     from queue import Queue
 
-    from poisson_safety_ros.nodes.newest_worker import NewestWorker
+    from poisson_safety_ros.nodes.runtime.newest_worker import NewestWorker
 
     begun, results = Queue(), Queue()
     worker = NewestWorker(lambda item: (begun.put(item), 1 / results.get(timeout=60)))

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from poisson_safety_ros.nodes.catalogue import EXECUTABLES, parameter_names
-from poisson_safety_ros.nodes.parameters import Parameters
-from poisson_safety_ros.parameter_file import read_parameters
+from poisson_safety_ros.io.parameter_file import read_parameters
+from poisson_safety_ros.nodes.interface.catalogue import EXECUTABLES, parameter_names
+from poisson_safety_ros.nodes.interface.parameters import Parameters
 
 ROOT = Path(__file__).parents[2]
 PARAMETERS = ROOT / "test" / "fixtures" / "parameters_v1.yaml"

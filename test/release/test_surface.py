@@ -13,7 +13,7 @@ from support import surface
 
 import poisson_safety_ros as ps
 from poisson_safety_ros.cli.main import COMMANDS
-from poisson_safety_ros.nodes.catalogue import EXECUTABLES
+from poisson_safety_ros.nodes.interface.catalogue import EXECUTABLES
 
 ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "test" / "fixtures"

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from poisson_safety_ros.errors import SettingError
-from poisson_safety_ros.perception.ranges import rigid_transform
+from poisson_safety_ros.perception.ranges.mapper import rigid_transform
 from poisson_safety_ros.robot import Robot
 from poisson_safety_ros.sim.lidar import CEILING, MODELS, SimulatedLidar, scanner
 from poisson_safety_ros.sim.scene import Obstacle, Scene

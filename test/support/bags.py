@@ -6,7 +6,7 @@ import numpy as np
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 
-from poisson_safety_ros.evaluation.bag_writer import BagWriter, make, standard_types
+from poisson_safety_ros.evaluation.bags.writer import BagWriter, make, standard_types
 from poisson_safety_ros.messages.commands import write_command
 from poisson_safety_ros.messages.grids import write_grid
 from poisson_safety_ros.messages.header import write_header

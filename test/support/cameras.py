@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from poisson_safety_ros.perception.camera import Camera
-from poisson_safety_ros.perception.camera_pipeline import CameraPipeline
-from poisson_safety_ros.perception.camera_settings import CameraSettings
-from poisson_safety_ros.perception.lens import Intrinsics
+from poisson_safety_ros.perception.camera.lens import Intrinsics
+from poisson_safety_ros.perception.camera.model import Camera
+from poisson_safety_ros.perception.camera.pipeline import CameraPipeline
+from poisson_safety_ros.perception.camera.settings import CameraSettings
 from poisson_safety_ros.robot import Robot
 from poisson_safety_ros.sim.camera import Renderer
 from poisson_safety_ros.sim.scene import Scene

@@ -15,15 +15,15 @@ import pytest
 from support.graph import make
 
 from poisson_safety_ros import OccupancyMap, Robot
-from poisson_safety_ros.control.decision import STOP
-from poisson_safety_ros.control.pose_monitor import PoseCheckSettings
 from poisson_safety_ros.control.settings import FilterSettings
-from poisson_safety_ros.control.supervisor import SupervisorSettings
+from poisson_safety_ros.control.supervision.supervisor import SupervisorSettings
 from poisson_safety_ros.maps.geometry import GridGeometry
 from poisson_safety_ros.messages.commands import command_type, read_command, write_command
 from poisson_safety_ros.messages.grids import GRID_TYPE, write_grid
 from poisson_safety_ros.messages.header import stamp_of
 from poisson_safety_ros.messages.poses import POSE_TYPES, write_pose
+from poisson_safety_ros.pose.monitor import PoseCheckSettings
+from poisson_safety_ros.robot import STOP
 from poisson_safety_ros.sim.scene import Obstacle, Scene
 
 PERIOD = FilterSettings().period

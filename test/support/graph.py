@@ -14,8 +14,8 @@ import time
 
 import pytest
 
-from poisson_safety_ros.nodes.factory import make, message_class
-from poisson_safety_ros.nodes.processes import ProcessGroup
+from poisson_safety_ros.nodes.graph.processes import ProcessGroup
+from poisson_safety_ros.nodes.runtime.factory import make, message_class
 
 __all__ = ["Graph", "make"]
 
@@ -26,7 +26,7 @@ _PATIENCE = 15.0
 class Graph(ProcessGroup):
     def __init__(self, folder, **environment):
         pytest.importorskip("rclpy")
-        from poisson_safety_ros.nodes.observer import Observer
+        from poisson_safety_ros.nodes.graph.observer import Observer
 
         super().__init__(folder)
         # Humble always checks the type of a message's fields; later releases only when asked.
@@ -45,7 +45,7 @@ class Graph(ProcessGroup):
 
     def listen(self, type_name, topic, reliable=True, latched=False):
         """A list that grows with every message on a topic."""
-        from poisson_safety_ros.nodes.inputs import newest_only
+        from poisson_safety_ros.nodes.runtime.inputs import newest_only
 
         received = []
         qos = newest_only(reliable, latched, depth=100)
@@ -53,7 +53,7 @@ class Graph(ProcessGroup):
         return received
 
     def publisher(self, type_name, topic, reliable=True, latched=False):
-        from poisson_safety_ros.nodes.inputs import newest_only
+        from poisson_safety_ros.nodes.runtime.inputs import newest_only
 
         key = (type_name, topic, reliable, latched)
         if key not in self._publishers:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from poisson_safety_ros.evaluation.bag_writer import make
+from poisson_safety_ros.evaluation.bags.writer import make
 
 
 def cast(boxes, eye, directions):

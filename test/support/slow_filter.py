@@ -4,7 +4,7 @@ import sys
 import time
 
 from poisson_safety_ros.control.decision import Decision, Status
-from poisson_safety_ros.control.supervisor import Output, Supervisor
+from poisson_safety_ros.control.supervision.supervisor import Output, Supervisor
 from poisson_safety_ros.nodes import filter_node
 
 

@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from poisson_safety_ros.nodes.processes import ProcessGroup
+from poisson_safety_ros.nodes.graph.processes import ProcessGroup
 
 
 class StandInRobot:

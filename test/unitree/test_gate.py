@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from poisson_safety_ros.control.decision import STOP
-from poisson_safety_ros.robot import Robot
+from poisson_safety_ros.robot import STOP, Robot
 from poisson_safety_ros.unitree.gate import Gate, State, speed_limits
 from poisson_safety_ros.unitree.orders import Action, Report
 from poisson_safety_ros.unitree.settings import BridgeSettings

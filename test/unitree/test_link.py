@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from poisson_safety_ros.control.decision import STOP
+from poisson_safety_ros.robot import STOP
 from poisson_safety_ros.unitree.link import Link, Request
 from poisson_safety_ros.unitree.orders import Action, Order
 from poisson_safety_ros.unitree.settings import BridgeSettings

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...control.series import Array
+from ...control.high_order.series import Array
 from ...maps.geometry import GridGeometry
 from ...maps.occupancy import OccupancyMap
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...control.backstepping import Backstepping
+from ...control.high_order.backstepping import Backstepping
 from ...field.safety_field import SafetyField
 from ...field.sdf import SignedDistance
 from ...field.synthesizer import Synthesizer

@@ -8,7 +8,7 @@ import functools
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...control.backstepping import Backstepping
+from ...control.high_order.backstepping import Backstepping
 from ...field.safety_field import SafetyField
 from ...field.synthesizer import Synthesizer
 from ...maps.occupancy import OccupancyMap

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...control.series import Array
+from ...control.high_order.series import Array
 from ...field.safety_field import SafetyField
 from ...field.synthesizer import Synthesizer
 from ...sim.scene import Scene

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...control.chain import ChainFilter, ChainStatus, SmoothField, advance
-from ...control.series import Array
+from ...control.high_order.chain import ChainFilter, ChainStatus, SmoothField, advance
+from ...control.high_order.series import Array
 from ...field.synthesizer import Synthesizer
 from ...robot import Robot
 from .. import plots

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...control.filter import SafetyFilter
-from ...control.nominal import Sinusoid, go_to
+from ...control.navigation.nominal import Sinusoid, go_to
 from ...field.synthesizer import Synthesizer
 from ...robot import Robot
 from ...sim.loop import Nominal, Run, simulate

@@ -3,9 +3,9 @@ import pytest
 from support.waves import Dome, time_derivative
 
 import poisson_safety_ros as ps
-from poisson_safety_ros.control.backstepping import Backstepping
-from poisson_safety_ros.control.chain import advance
-from poisson_safety_ros.control.hocbf import HighOrderCBF
+from poisson_safety_ros.control.high_order.backstepping import Backstepping
+from poisson_safety_ros.control.high_order.chain import advance
+from poisson_safety_ros.control.high_order.hocbf import HighOrderCBF
 from poisson_safety_ros.evaluation.paper.clutter import Clutter
 from poisson_safety_ros.evaluation.paper.flights import BALL, fly, seeded_flights
 

@@ -1,0 +1,1 @@
+"""Safety filters for chains of integrators: backstepping and high-order CBFs."""

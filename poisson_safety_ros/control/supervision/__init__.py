@@ -1,0 +1,1 @@
+"""The checks on the filter's inputs, which stop the robot when one is in doubt."""

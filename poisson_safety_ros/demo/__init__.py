@@ -1,0 +1,1 @@
+"""The live nodes in closed loop with a simulated robot, recorded and drawn."""

@@ -1,0 +1,199 @@
+"""The demo's plot and its animation."""
+
+import cmath
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch, Polygon
+from matplotlib.path import Path as Shape
+from numpy.typing import NDArray
+from PIL import Image
+
+from ..evaluation import plots
+from ..messages.fields import read_field
+from ..messages.grids import read_grid
+from ..robot import Robot
+from ..sim.scene import Scene
+from .trace import Floats, Trace
+
+_FRAME_TIME = 0.15  # s of the animation
+_MOST_FRAMES = 150  # a longer drive is played faster
+_CLOSE_UP = 2.0  # m from the robot to the edge of a map's close-up
+_FLICKER = 9  # grey levels
+_PHOTOGRAPH = (320, 320)  # pixels
+_BODY = "#5b6470"
+
+
+def plot(trace: Trace, path: Path) -> None:
+    """The path over the field, the nominal and the safe commands, h and the true clearance."""
+    figure = plots.new_figure(11.5, 5.6)
+    axes = figure.subplot_mosaic([["map", row] for row in ("vx", "vy", "wz", "h", "clearance")])
+    closest = int(trace.clearance.argmin())
+    time, scene = float(trace.times[closest]), axes.pop("map")
+    image = _draw_scene(scene, trace, time)
+    figure.colorbar(image, ax=scene, label="h", shrink=0.7)
+    _draw_robot(scene, trace.plan.robot, trace.poses[closest])
+    scene.plot(*trace.poses[:, :2].T, color=plots.FILTERED, lw=1.8, zorder=4, label="path")
+    scene.plot(*trace.poses[0, :2], "o", color=plots.FILTERED, zorder=4, label="start")
+    goals = np.array(trace.plan.goals)[:, 1:]
+    scene.plot(*goals.T, "*", color=plots.GOAL, ms=14, zorder=5, label="goal")
+    scene.set_title(f"{trace.plan.title}, closest at {time:.1f} s", fontsize=11)
+    scene.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=3, frameon=False)
+    if trace.plan.on_map:
+        _look_at(scene, trace.poses[:, :2])
+    for index, (name, unit) in enumerate((("vx", "m/s"), ("vy", "m/s"), ("wz", "rad/s"))):
+        for label, values, colour in (
+            ("nominal", trace.nominal, plots.NOMINAL),
+            ("safe", trace.safe, plots.FILTERED),
+        ):
+            axes[name].plot(trace.state_times, values[:, index], color=colour, lw=1.2, label=label)
+        axes[name].set_ylabel(f"{name} ({unit})")
+    axes["vx"].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
+    for name, label, times, series in (
+        ("h", "h", trace.state_times, trace.h),
+        ("clearance", "true\nclearance (m)", trace.times, trace.clearance),
+    ):
+        axes[name].plot(times, series, color=plots.FILTERED, lw=1.2)
+        axes[name].axhline(0.0, color=plots.UNSAFE, lw=0.9)
+        axes[name].set_ylabel(label)
+    for name, ax in axes.items():
+        ax.set_xlim(0.0, trace.times[-1])
+        ax.grid(alpha=0.3)
+        ax.tick_params(labelbottom=name == "clearance")
+    axes["clearance"].set_xlabel("time (s)")
+    figure.savefig(path)
+
+
+def animate(trace: Trace, path: Path, on_progress: Callable[[float], None]) -> None:
+    """A GIF of what the camera saw, or of the whole route, beside the field and the commands."""
+    count = min(math.ceil(trace.times[-1] / _FRAME_TIME), _MOST_FRAMES)
+    frames: list[NDArray[np.uint8]] = []
+    for frame in _frames(trace, np.linspace(0.0, trace.times[-1], count)):
+        frames.append(frame)
+        on_progress(len(frames) / count)
+    samples = Image.fromarray(np.vstack(frames[:: max(count // 6, 1)]))
+    palette = samples.quantize(64, Image.Quantize.MAXCOVERAGE, kmeans=2)
+    first, *rest = (
+        Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE)
+        for frame in frames
+    )
+    first.save(path, save_all=True, append_images=rest, duration=1e3 * _FRAME_TIME, loop=0)
+
+
+def _frames(trace: Trace, times: Floats) -> Iterator[NDArray[np.uint8]]:
+    figure = plots.new_figure(6.8, 3.85)
+    figure.set_dpi(100)
+    figure.set_layout_engine("none")
+    canvas, recording = FigureCanvasAgg(figure), trace.recording
+    left, right = (figure.add_axes((x, 0.085, 0.475, 0.84)) for x in (0.015, 0.51))
+    keys = (
+        ("nominal command", plots.NOMINAL),
+        ("safe command", plots.FILTERED),
+        ("h = 0", plots.UNSAFE),
+    )
+    handles = [Line2D([], [], color=colour, lw=2.5, label=label) for label, colour in keys]
+    handles.append(Line2D([], [], color=plots.GOAL, marker="*", ms=11, ls="", label="goal"))
+    figure.legend(handles=handles, loc="lower center", ncols=4, frameon=False, borderaxespad=0.2)
+    on_map, photograph = trace.plan.on_map, None
+    left.set_title("Map" if on_map else "Camera", fontsize=11, loc="left", y=1.0)
+    right.set_title("Safety function h", fontsize=11, loc="left", y=1.0)
+    if on_map:
+        for ax in (left, right):
+            _draw_scene(ax, trace, 0.0)
+        _look_at(left, trace.poses[:, :2])
+    lasting = {*left.get_children(), *right.get_children()}
+    fields = range(0, recording.count("safety_field"), 10)
+    peak = max(float(read_field(recording.message("safety_field", i)).h.max()) for i in fields)
+    for time in times:
+        now = min(int(np.searchsorted(trace.times, time)), len(trace.times) - 1)
+        state = max(int(np.searchsorted(trace.state_times, time)) - 1, 0)
+        if on_map:
+            x, y, _ = trace.poses[now]
+            right.set(xlim=(x - _CLOSE_UP, x + _CLOSE_UP), ylim=(y - _CLOSE_UP, y + _CLOSE_UP))
+            _draw_progress(left, trace, now)
+        else:
+            seen = recording.message("image", recording.index_at("image", time))
+            photograph = _steadied(seen, photograph)
+            left.imshow(photograph, interpolation="nearest")
+            _draw_scene(right, trace, time, max(peak, 1e-3))
+        _draw_progress(right, trace, now)
+        _draw_commands(right, trace.poses[now], trace.nominal[state], trace.safe[state])
+        words = str(trace.statuses[state]).replace("_", " ")
+        for ax, note in ((left, f"{time:.1f} s"), (right, words)):
+            ax.set_title(note, fontsize=11, loc="right", y=1.0, color=_BODY)
+            ax.set(xticks=[], yticks=[], xlabel="", ylabel="")
+        canvas.draw()
+        yield np.array(canvas.buffer_rgba())[..., :3]
+        for artist in {*left.get_children(), *right.get_children()} - lasting:
+            artist.remove()
+
+
+def _steadied(frame: NDArray[np.uint8], shown: NDArray[np.uint8] | None) -> NDArray[np.uint8]:
+    """The frame, but for pixels that barely differ from those shown: noise would fill the GIF."""
+    smooth = np.asarray(cv2.resize(frame, _PHOTOGRAPH, interpolation=cv2.INTER_AREA), np.uint8)
+    if shown is None:
+        return smooth
+    calm = cv2.absdiff(smooth, shown).max(axis=-1, keepdims=True) < _FLICKER
+    return np.where(calm, shown, smooth)
+
+
+def _draw_scene(ax: Axes, trace: Trace, time: float, peak: float | None = None) -> Any:
+    """The field and the grid of that moment, with the obstacles' true outlines."""
+    recording = trace.recording
+    field = read_field(recording.message("safety_field", recording.index_at("safety_field", time)))
+    if isinstance(world := trace.plan.world, Scene):
+        grid = read_grid(recording.message("occupancy", recording.index_at("occupancy", time)))
+        for obstacle in world.obstacles:
+            ax.add_patch(Polygon(obstacle.outline(time), fill=False, ec="#9a9a9a", lw=1, zorder=2))
+    else:
+        grid = world.occupancy(0.0)
+    return plots.draw_field(ax, field, grid, peak)
+
+
+def _draw_progress(ax: Axes, trace: Trace, now: int) -> None:
+    goal = [goal for goal in trace.plan.goals if goal[0] <= trace.times[now]][-1]
+    _draw_robot(ax, trace.plan.robot, trace.poses[now])
+    ax.plot(*trace.poses[: now + 1, :2].T, color=plots.FILTERED, lw=1, alpha=0.7, zorder=4)
+    ax.plot(*goal[1:], "*", color=plots.GOAL, mec="white", mew=0.5, ms=14, zorder=5)
+
+
+def _draw_commands(ax: Axes, pose: Floats, nominal: Floats, safe: Floats) -> None:
+    """A second's travel at each command."""
+    for command, colour, width in ((nominal, plots.NOMINAL, 0.045), (safe, plots.FILTERED, 0.028)):
+        step = complex(*command[:2]) * cmath.rect(1.0, pose[2])
+        if abs(step) > 0.05:
+            head = {"head_length": min(0.12, 0.6 * abs(step)), "length_includes_head": True}
+            ax.arrow(
+                pose[0],
+                pose[1],
+                step.real,
+                step.imag,
+                width=width,
+                fc=colour,
+                lw=0,
+                zorder=6,
+                **head,
+            )
+
+
+def _draw_robot(ax: Axes, robot: Robot, pose: Floats) -> None:
+    """The footprint, and its discs' centres, which are what must stay in h ≥ 0."""
+    places = [complex(*pose[:2]) + cmath.rect(1.0, pose[2]) * complex(*c) for c in robot.centres]
+    centres = [(place.real, place.imag) for place in places]
+    for radius, alpha in ((robot.radius, 0.3), (0.025, 1.0)):
+        discs = Shape.make_compound_path(*(Shape.circle(centre, radius) for centre in centres))
+        ax.add_artist(PathPatch(discs, fc=_BODY, ec="none", alpha=alpha, zorder=3))
+
+
+def _look_at(ax: Axes, points: Floats) -> None:
+    """A square view around a path."""
+    x, y = (points.min(axis=0) + points.max(axis=0)) / 2
+    half = np.ptp(points, axis=0).max() / 2 + _CLOSE_UP
+    ax.set(xlim=(x - half, x + half), ylim=(y - half, y + half))

@@ -1,0 +1,1 @@
+"""Running a bag through the same objects that the live nodes drive."""

@@ -1,0 +1,181 @@
+"""What a replay will read, and with which parameters."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ...control.settings import FilterSettings
+from ...control.supervision.supervisor import SupervisorSettings
+from ...errors import SettingError
+from ...maps.map_server import load_map
+from ...maps.occupancy import OccupancyMap
+from ...messages.commands import BODY_FRAME
+from ...messages.header import frame_of
+from ...perception.camera.settings import CameraSettings
+from ...perception.ranges.mapper import RangeSettings
+from ...pose.jumps import JumpSettings
+from ...pose.monitor import PoseCheckSettings
+from ...pose.readings import PoseSettings
+from ..bags import topics
+from ..bags.poses import BagPoses
+from ..bags.reader import Bag, Topic
+from ..bags.topics import Source
+
+NODES = ("perception_node", "poisson_node", "filter_node")
+
+# What a recorded grid was made with.
+_BEFORE_THE_GRID = {
+    *RangeSettings.declarations(),
+    *CameraSettings.declarations(),
+    *PoseSettings.declarations(),
+    *JumpSettings.declarations(),
+    *("source", "body_frame", "robot", "robot_radius", "robot_height", "robot_discs"),
+}
+# What can differ from the live run when the field is taken as it was recorded.
+_AFTER_THE_FIELD = {
+    *FilterSettings.declarations(),
+    *SupervisorSettings.declarations(),
+    *PoseCheckSettings.declarations(),
+    *(f"robot_{name}" for name in ("max_speed", "max_yaw_rate", "lag", "delay")),
+} - _BEFORE_THE_GRID
+# What picks the inputs, which all runs share.
+_CHOOSING = ("source", "body_frame", "rigid_body", "pose_frame")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for. A topic that is None is found in the bag.
+
+    Attributes:
+        parameters: The parameters of each of :data:`NODES`, as a parameter file gives them.
+        overrides: Values that replace those for every node. Several make several runs.
+    """
+
+    parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    overrides: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    obstacles: str | None = None
+    map_file: Path | None = None
+    pose: str | None = None
+    body_frame: str | None = None
+    nominal: str | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The inputs that were chosen.
+
+    Attributes:
+        obstacles: The topic of ``source``; None when that is ``grid``, from a file.
+        recorded: What a live filter made of ``nominal``, if the bag has that.
+        clock: The topic of simulated time, if the stamps follow it and the recorder did not.
+        clock_offset: Otherwise, how far the recorder's clock was ahead of the stamps'.
+        implied: Parameters that follow from these choices.
+        notes: What the reader of the results should know about them.
+    """
+
+    source: Source
+    obstacles: Topic | None
+    grid: OccupancyMap | None
+    poses: BagPoses
+    nominal: Topic | None
+    recorded: Topic | None
+    camera_info: Topic | None
+    clock: Topic | None
+    clock_offset: float
+    implied: Mapping[str, Any]
+    notes: tuple[str, ...]
+    description: Mapping[str, str]
+
+
+def make_plan(bag: Bag, request: Request, values: Mapping[str, Mapping[str, Any]]) -> Plan:
+    """Choose the inputs. ``values`` are each node's parameters in the first run."""
+    for name in _CHOOSING:
+        if len(request.overrides.get(name, ())) > 1:
+            raise SettingError(f"{name} picks the inputs, which all runs share; give it one value")
+    notes: list[str] = []
+    upstream = sorted(set(request.overrides) - _AFTER_THE_FIELD)
+    obstacles, grid, frame = None, None, ""
+    if request.map_file:
+        source, grid, frame = Source.MAP, load_map(request.map_file), "map"
+    else:
+        calibrated = bool(values["perception_node"].get("calibration_file"))
+        preferred = [s for s in Source if s.value == values["perception_node"].get("source")]
+        source, obstacles = topics.find_obstacles(
+            bag, request.obstacles, preferred or [Source.CAMERA] * calibrated, _reach(upstream)
+        )
+        if source in (Source.FIELD, Source.GRID) and (message := bag.first(obstacles.name)):
+            frame = frame_of(message)
+    settings = PoseSettings.pick(values["filter_node"])
+    body = values["perception_node"].get("body_frame", BODY_FRAME)
+    poses = BagPoses(bag, settings, request.pose, request.body_frame, frame, body)
+    nominal = topics.find_commands(
+        bag, request.nominal, ("cmd_vel_nominal", "cmd_vel"), "--nominal"
+    )
+    recorded = topics.find_recorded_output(bag, nominal)
+    offset = poses.clock_offset()
+    clock = next(iter(topics.of_kind(bag, ("rosgraph_msgs/msg/Clock",))), None) if offset else None
+
+    # Without a recorded output the robot followed the nominal command, which is what
+    # report_only tells the filter.
+    implied: dict[str, Any] = {"report_only": recorded is None}
+    sent_once = source in (Source.FIELD, Source.GRID) and obstacles and obstacles.count == 1
+    if grid or sent_once:
+        implied["static_map"] = True
+    if obstacles and sent_once:
+        notes.append(f"{obstacles.name} has one message, so it is taken as a static map.")
+    if grid and poses.frame != "map":
+        notes.append(f"The map is taken to be in the pose's frame, {poses.frame}.")
+    if source is Source.FIELD and upstream:
+        notes.append(f"The field is the recorded one, so {', '.join(upstream)} cannot change it.")
+    perceived = sorted(_BEFORE_THE_GRID.intersection(upstream))
+    if source is Source.GRID and perceived:
+        notes.append(f"The grid is the recorded one, so {', '.join(perceived)} cannot change it.")
+    if source is Source.GRID and obstacles and not sent_once:
+        checks = FilterSettings.pick(values["filter_node"])
+        if (
+            not checks.static_map
+            and bag.end - bag.start > 2 * obstacles.count * checks.field_timeout
+        ):
+            notes.append(
+                f"{obstacles.name} has only {obstacles.count} messages, so it goes stale. If it is "
+                "a fixed map, add --set static_map=true."
+            )
+    if nominal is None:
+        notes.append("The bag has no velocity commands, so only h and the clearance are judged.")
+    if offset and not clock:
+        notes.append(
+            f"The recorder's clock was {offset:+.1f} s from the pose's. Replay runs on the "
+            "pose's, so ages are relative to the pose."
+        )
+
+    place = f"{poses.body_frame} in {poses.frame}" if poses.from_tf else f"frame {poses.frame}"
+    description = {
+        "obstacles": f"{obstacles.name if obstacles else request.map_file} ({source.value})",
+        "pose": f"{poses.topic.name} ({place})",
+        "nominal": nominal.name if nominal else "none",
+    } | ({"recorded": recorded.name} if recorded else {})
+    info = (
+        topics.find_camera_info(bag, obstacles) if obstacles and source is Source.CAMERA else None
+    )
+    return Plan(
+        source,
+        obstacles,
+        grid,
+        poses,
+        nominal,
+        recorded,
+        info,
+        clock,
+        offset,
+        implied,
+        tuple(notes),
+        description,
+    )
+
+
+def _reach(changed: Sequence[str]) -> Source | None:
+    """The last recorded stage that the changed parameters leave valid."""
+    if not changed:
+        return Source.FIELD
+    return None if _BEFORE_THE_GRID.intersection(changed) else Source.GRID

@@ -1,0 +1,61 @@
+"""A bag's sensor messages through the objects that ``perception_node`` drives."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...maps.occupancy import OccupancyMap
+from ...messages.commands import BODY_FRAME
+from ...messages.header import frame_of, stamp_of
+from ...messages.images import read_camera_info, read_image
+from ...messages.scans import read_cloud, read_scan
+from ...perception.camera.pipeline import CameraPipeline
+from ...perception.camera.settings import CameraSettings
+from ...perception.ranges.mapper import RangeSettings
+from ...perception.ranges.pipeline import RangePipeline
+from ...pose.jumps import JumpSettings
+from ...robot import Robot
+from ..bags.poses import BagPoses
+
+
+class RangeSensing:
+    """Scans or clouds. ``notes`` gains a line if the sensor's mounting had to be assumed."""
+
+    def __init__(self, values: Mapping[str, Any], poses: BagPoses, notes: list[str]) -> None:
+        self._pipeline = RangePipeline(
+            Robot.from_parameters(values),
+            RangeSettings.pick(values),
+            poses.body_frame or BODY_FRAME,
+            JumpSettings.pick(values),
+        )
+        self._poses, self._notes = poses, notes
+
+    def add_pose(self, pose: Sequence[float], stamp: float) -> None:
+        """Take the body's (x, y, yaw, roll, pitch)."""
+        self._pipeline.poses.add(pose, stamp)
+
+    def update(self, message: Any) -> OccupancyMap:
+        stamp, frame, scan = stamp_of(message), frame_of(message), hasattr(message, "ranges")
+        in_world = not scan and frame == self._poses.frame
+        lookup = self._poses.tree.lookup if self._poses.has_tf else None
+        returns = read_scan(message) if scan else read_cloud(message)
+        grid = self._pipeline.update(returns, stamp, frame, lookup, in_world)
+        if (doubt := self._pipeline.doubt) and not self._notes:
+            self._notes.append(f"{doubt[0].upper()}{doubt[1:]}.")
+        return grid
+
+
+class CameraSensing:
+    """Frames of a fixed camera."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        robot, jumps = Robot.from_parameters(values), JumpSettings.pick(values)
+        self._pipeline = CameraPipeline(robot, CameraSettings.pick(values), jumps=jumps)
+
+    def add_pose(self, pose: Sequence[float], stamp: float) -> None:
+        self._pipeline.add_pose(pose, stamp)
+
+    def add_camera_info(self, message: Any) -> None:
+        self._pipeline.set_intrinsics(read_camera_info(message))
+
+    def update(self, message: Any) -> OccupancyMap:
+        return self._pipeline.update(read_image(message), stamp_of(message)).grid

@@ -1,0 +1,1 @@
+"""A replay's results in words and as an HTML page."""

@@ -1,0 +1,1 @@
+"""Text, YAML, image and parameter files, and output folders."""

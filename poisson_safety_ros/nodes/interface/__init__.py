@@ -1,0 +1,1 @@
+"""Each node's parameters, topics and services, declared without ROS."""

@@ -1,0 +1,1 @@
+"""What every running node shares: start-up, parameters, inputs and diagnostics."""

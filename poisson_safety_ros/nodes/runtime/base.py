@@ -1,0 +1,260 @@
+"""What every node shares: parameters, diagnostics, inputs, timers, start-up and shutdown.
+
+A node subclasses :class:`BaseNode`, wires itself in ``__init__``, and overrides what it needs of
+``warm_up``, ``reconfigure``, ``health`` and ``stop``. Its ``main`` is ``return run(TheNode)``.
+"""
+
+import gc
+import itertools
+import os
+import re
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
+from rclpy.exceptions import ParameterException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from ...errors import PoissonSafetyError, SettingError
+from ...io.parameter_file import is_ros_parameter, refuse_ambiguous
+from ...io.yaml_file import read_yaml
+from ...messages.header import write_header
+from ...robot import Robot
+from ...settings import Settings, describe_unknown
+from ..interface.parameters import Parameters
+from .dead_ports import avoiding_dead_ports
+from .descriptors import descriptor, ros_value
+from .factory import make, message_class
+from .health import Health, Level
+from .inputs import Input, describe, newest_only
+
+_WATCH_PERIOD = 0.25  # s between looks at the publishers and at the node's health
+_HEARTBEAT = 1.0  # s between diagnostics that say nothing new
+_FLUSH_NS = 200_000_000
+
+
+class BaseNode(Node):
+    """A node whose parameters are those of the Settings classes ``classes``.
+
+    ``preset`` is the default of the ``robot`` parameter.
+
+    Attributes:
+        settings: ``settings[cls]`` is the current instance of each class. ``Robot`` may be one.
+        label: The node's name with its namespace.
+    """
+
+    def __init__(self, name: str, classes: Iterable[type[Settings]], preset: str = "go2") -> None:
+        try:
+            super().__init__(name)
+        except ParameterException as error:  # one of ROS's own, such as use_sim_time: 1
+            raise SettingError(f"{error.args[0]}; write true or false, without quotes") from None
+        # rclpy has no public view of the overrides that were given but never declared.
+        given = {key: parameter.value for key, parameter in self._parameter_overrides.items()}
+        self.settings = Parameters(classes, given, preset)
+        for path in _parameter_files():
+            refuse_ambiguous(path, self.settings.declared)
+        for key, declared in self.settings.declared.items():
+            value = ros_value(self.settings.values[key])
+            self.declare_parameter(key, value, descriptor(declared), ignore_override=True)
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self._misspelt = _misspelt(self.settings)
+        self.label = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
+        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._inputs: list[Input] = []
+        self._failures: dict[Callable[[], None], str] = {}
+        self._said, self._said_at = ("", Level.OK), 0.0
+        self._diagnostics = self.create_publisher(
+            message_class("diagnostic_msgs/msg/DiagnosticArray"), "/diagnostics", 10
+        )
+        self.every(_WATCH_PERIOD, self._watch)
+
+    @property
+    def robot(self) -> Robot:
+        return self.settings[Robot]
+
+    def warm_up(self) -> None:
+        """Compile and load whatever would delay the first message. Runs before ``ready``."""
+
+    def reconfigure(self) -> None:
+        """Apply ``settings`` after a live change. A PoissonSafetyError refuses the change."""
+
+    def health(self) -> Health:
+        """The node's own state. Unusable messages and wrong types are added to it."""
+        return Health(Level.OK, "running")
+
+    def stop(self) -> None:
+        """The last act before shutdown, while publishing still works."""
+
+    def now(self) -> float:
+        """ROS time in seconds, which is simulated under ``use_sim_time``."""
+        return float(self.get_clock().now().nanoseconds * 1e-9)
+
+    def publisher(self, type_name: str, topic: str, latched: bool = False) -> Any:
+        """A reliable publisher, which every subscriber matches, that queues nothing."""
+        return self.create_publisher(message_class(type_name), topic, newest_only(True, latched))
+
+    def flush(self, publisher: Any) -> None:
+        """Wait briefly until the last message has reached its reliable subscribers."""
+        publisher.wait_for_all_acked(Duration(nanoseconds=_FLUSH_NS))
+
+    def subscribe(
+        self,
+        type_name: str,
+        topic: str,
+        callback: Callable[[Any], None],
+        large: bool = False,
+        remedy: str = "",
+    ) -> Input:
+        """Call ``callback`` with the newest message. What it raises becomes a diagnostic.
+
+        ``large`` is for images, clouds and grids, latched or not. ``remedy`` says what to do about
+        a publisher of another type.
+        """
+        self._inputs.append(Input(self, type_name, topic, callback, large, remedy))
+        return self._inputs[-1]
+
+    def every(self, period: float, callback: Callable[[], None]) -> Any:
+        """A timer on real time, so it runs while a simulated clock is paused. It never raises."""
+
+        def guarded() -> None:
+            try:
+                callback()
+            except Exception as error:
+                self._failures[callback] = describe(error)
+            else:
+                self._failures.pop(callback, None)
+
+        return self.create_timer(period, guarded, clock=self._steady)
+
+    def report(self) -> None:
+        """Publish the node's health if it is news or a heartbeat is due, and log what is news."""
+        try:
+            health = self.health()
+        except Exception as error:
+            health = Health(Level.ERROR, describe(error))
+        problems = [text for each in self._inputs for text in (each.mismatch, each.problem)]
+        for problem in (*problems, *self._failures.values()):
+            if problem and problem.split(": ", 1)[-1] not in health.message:
+                health = health.adding(Level.ERROR, problem)
+        for problem in self._misspelt:
+            health = health.adding(Level.WARN, problem)
+        gist = (re.sub(r"[-+]?[\d.]+", "#", health.message), health.level)
+        if gist == self._said and time.monotonic() - self._said_at < _HEARTBEAT:
+            return
+        header = write_header(make, self.now(), "")
+        statuses = [health.to_message(self.label)]
+        self._diagnostics.publish(
+            make("diagnostic_msgs/msg/DiagnosticArray", header=header, status=statuses)
+        )
+        if gist != self._said and health.level != Level.OK:
+            self.get_logger().warning(health.message)
+        elif health.level < self._said[1]:
+            self.get_logger().info(health.message)
+        self._said, self._said_at = gist, time.monotonic()
+
+    def _watch(self) -> None:
+        try:
+            for each in self._inputs:
+                each.follow_publishers()
+        finally:
+            self.report()
+
+    def _on_parameters(self, parameters: Sequence[Any]) -> Any:
+        before = self.settings
+        changes = {each.name: each.value for each in parameters if each.name in before.declared}
+        try:
+            if None in changes.values():
+                raise SettingError("a setting cannot be deleted; give it a value")
+            if changes:
+                self.settings = before.changed(changes)
+                self.reconfigure()
+        except PoissonSafetyError as error:
+            self.settings = before
+            self.reconfigure()
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+
+@avoiding_dead_ports()
+def run(build: Callable[[], BaseNode]) -> int:
+    """Run a node until SIGINT, SIGTERM or SIGHUP, and return the exit status."""
+    signals: list[int] = []
+    warming_up = False
+
+    def on_signal(received: int, _: object) -> None:
+        signals.append(received)
+        if warming_up:
+            raise KeyboardInterrupt
+
+    # rclpy's own handlers would end the context before the node could publish a last zero.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, on_signal)
+    node = None
+    try:
+        _initialise()
+        node = build()
+        if type(node).warm_up is not BaseNode.warm_up:
+            node.get_logger().info("warming up; a first run compiles its kernels")
+        warming_up = True
+        if not signals:
+            node.warm_up()
+        warming_up = False
+        gc.freeze()  # or each full collection would walk all that numba and scipy have loaded
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        node.get_logger().info("ready")
+        while not signals:
+            executor.spin_once()  # the node's timers bound the wait
+    except KeyboardInterrupt:
+        pass
+    except (PoissonSafetyError, OSError) as error:
+        print(f"poisson-safety: {' '.join(str(error).split())}", file=sys.stderr)
+        return 2
+    finally:
+        warming_up = False
+        if node is not None:
+            node.stop()
+            node.destroy_node()
+        rclpy.try_shutdown()
+    return 0
+
+
+def _initialise() -> None:
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        cause = re.sub(r", at \S+:\d+", "", " ".join(str(error).split()))
+        remedy = "; write every number in a list with a decimal point" * ("same type" in cause)
+        if "parsing a event" in cause:  # all that ROS says of bad syntax or a foreign encoding
+            remedy = "; save the file as UTF-8"
+            for path in _parameter_files():
+                if path in cause:
+                    read_yaml(path)
+        raise SettingError(cause + remedy) from None
+
+
+def _parameter_files() -> list[str]:
+    """Those on the command line that can be read a second time, which a pipe cannot."""
+    pairs = itertools.pairwise(sys.argv)
+    return [path for flag, path in pairs if flag == "--params-file" and os.path.isfile(path)]
+
+
+def _misspelt(settings: Parameters) -> list[str]:
+    """A parameter file's ``/**`` reaches every node, so another node's name is no mistake."""
+    strangers = [name for name in settings.unknown if not is_ros_parameter(name)]
+    if not strangers:
+        return []
+    from ..interface.catalogue import (
+        parameter_names,  # loads every node's settings, so only when needed
+    )
+
+    known = parameter_names() | set(settings.declared)
+    return [f"ignored: {describe_unknown(name, known)}" for name in strangers if name not in known]

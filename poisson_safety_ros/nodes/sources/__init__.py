@@ -1,0 +1,1 @@
+"""The sensors that ``perception_node`` can subscribe to."""

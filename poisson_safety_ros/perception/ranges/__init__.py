@@ -1,0 +1,5 @@
+"""Laser scans and point clouds to an occupancy map around the robot."""
+
+from .mapper import RangeMapper, RangeSettings
+
+__all__ = ["RangeMapper", "RangeSettings"]

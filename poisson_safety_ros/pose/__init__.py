@@ -1,0 +1,1 @@
+"""The robot's pose: readings, their history, jumps, frozen poses and clocks."""
