@@ -33,7 +33,6 @@ from poisson_safety_ros.nodes.graph.observer import Observer
 from poisson_safety_ros.nodes.graph.processes import ProcessGroup
 from poisson_safety_ros.nodes.runtime.factory import make, message_class
 from poisson_safety_ros.nodes.runtime.inputs import newest_only
-from poisson_safety_ros.pose.readings import PoseSettings, body_pose
 from poisson_safety_ros.robot import STOP
 from poisson_safety_ros.sim.arena import START
 
@@ -120,7 +119,7 @@ class Watch:
 
     def _on_pose(self, message: Any, _: Mapping[str, Any]) -> None:
         reading, plan = read_pose(message), self._plan
-        pose = body_pose(reading, PoseSettings())
+        pose = reading.pose
         elapsed = max(reading.stamp - self.start, 0.0)
         clearance = plan.world.clearance(plan.robot, pose, elapsed)
         if clearance < self.clearance:

@@ -16,7 +16,7 @@ from ..io.parameter_file import read_parameters
 from ..messages.commands import read_command
 from ..nodes.interface.catalogue import parameter_names
 from ..nodes.interface.parameters import Parameters
-from ..pose.readings import PoseSettings, body_pose
+from ..pose.readings import PoseSettings
 from ..robot import PRESETS, Robot
 from .bag_arguments import add_bag_arguments, printable
 
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
                 "record cmd_vel too"
             )
         print(printable(f"pose: {source.topic.name}\ncommands: {topic.name}"))
-        poses, commands = _read(bag, source, topic.name, settings)
+        poses, commands = _read(bag, source, topic.name)
     for warning in bag.warnings:
         print(printable(f"warning: {warning}"), file=sys.stderr)
 
@@ -67,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _read(bag: Bag, source: BagPoses, topic: str, settings: PoseSettings) -> tuple[Floats, Floats]:
+def _read(bag: Bag, source: BagPoses, topic: str) -> tuple[Floats, Floats]:
     """Poses at their stamps and commands at their arrival; on two clocks, both at their arrival."""
     poses, commands = [], []
     if two_clocks := bool(source.clock_offset()):
@@ -83,7 +83,7 @@ def _read(bag: Bag, source: BagPoses, topic: str, settings: PoseSettings) -> tup
                 commands.append((record.time, *read_command(record.decode())))
             elif reading := source.read(record):
                 time = record.time if two_clocks or not reading.stamp else reading.stamp
-                poses.append((time, *body_pose(reading, settings)))
+                poses.append((time, *reading.pose))
         except InputError as error:  # an untracked body leaves a gap, which the fit skips
             faults[record.topic] = error
     for name, rows in ((source.topic.name, poses), (topic, commands)):

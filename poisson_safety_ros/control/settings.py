@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ..pose.clocks import clock_tolerance_setting
 from ..settings import Settings, setting
 
 
@@ -28,9 +29,7 @@ class FilterSettings(Settings):
         0.5, "Stop when the field's sensor data is older.", unit="s", above=0.0, live=True
     )
     static_map: bool = setting(False, "The map never changes, so its age does not matter.")
-    clock_tolerance: float = setting(
-        0.1, "Stop when a stamp is further in the future.", unit="s", low=0.0, live=True
-    )
+    clock_tolerance: float = clock_tolerance_setting()
     lag_tolerance: float = setting(
         0.5,
         "Share by which the true lag may exceed the robot's configured one.",

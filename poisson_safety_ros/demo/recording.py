@@ -73,7 +73,7 @@ class Recording:
 
     def position(self) -> tuple[float, ...]:
         """Where the robot truly is now."""
-        return read_pose(self.message("true_pose", -1)).position[:2]
+        return read_pose(self.message("true_pose", -1)).pose[:2]
 
     def complaints(self) -> dict[str, str]:
         """The newest diagnostic of each node, if that is a warning or an error."""

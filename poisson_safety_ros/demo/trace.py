@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from ..control.decision import Status
 from ..messages.header import stamp_of
 from ..messages.poses import read_pose
-from ..pose.readings import PoseSettings, body_pose
 from .plan import ARRIVED, Plan
 from .recording import Recording
 
@@ -38,7 +37,7 @@ class Trace:
 
         readings = [read_pose(recording.message("true_pose", i)) for i in since_start("true_pose")]
         times = np.array([max(reading.stamp - recording.start, 0.0) for reading in readings])
-        poses = np.array([body_pose(reading, PoseSettings()) for reading in readings])
+        poses = np.array([reading.pose for reading in readings])
         clearance = [
             plan.world.clearance(plan.robot, pose, time)
             for pose, time in zip(poses, times, strict=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..errors import InputError
-from ..pose.readings import PoseReading, PoseSettings
+from ..pose.readings import PoseReading, PoseSettings, body_pose
 from .header import Factory, frame_of, stamp_of, write_header
 
 POSE_TYPES = {
@@ -20,13 +20,13 @@ _DEFAULTS = PoseSettings()
 
 
 def read_pose(message: Any, settings: PoseSettings = _DEFAULTS) -> PoseReading:
-    """The pose in any of :data:`POSE_TYPES`. ``body_pose`` makes (x, y, yaw) of it."""
+    """The body's pose from any of :data:`POSE_TYPES`, or an InputError if it holds none."""
     several = hasattr(message, "rigidbodies")
     holder = _pick_body(message, settings.rigid_body) if several else message
-    frame = settings.pose_frame or frame_of(message)
     pose = getattr(holder.pose, "pose", holder.pose)
     p, q = pose.position, pose.orientation
-    return PoseReading(stamp_of(message), frame, (p.x, p.y, p.z), (q.x, q.y, q.z, q.w))
+    stamp, frame = stamp_of(message), frame_of(message)
+    return body_pose((p.x, p.y, p.z), (q.x, q.y, q.z, q.w), stamp, frame, settings)
 
 
 def write_pose(make: Factory, pose: Sequence[float], stamp: float, frame: str) -> Any:

@@ -1,7 +1,6 @@
 """TF messages, and the tree of frames that they describe."""
 
 import bisect
-import cmath
 import math
 from collections import deque
 from typing import Any
@@ -10,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..pose.readings import PoseReading, PoseSettings
+from ..pose.readings import rotation_rows
+from .header import stamp_of
 
 Matrix = NDArray[np.float64]
 
@@ -20,17 +20,6 @@ _HISTORY = 500  # samples kept of each moving frame
 def read_transform(transform: Any) -> Matrix:
     """A ``geometry_msgs/Transform`` as the 4 x 4 matrix from the child frame to its parent."""
     return _matrix(_numbers(transform))
-
-
-def body_tilt(reading: PoseReading, settings: PoseSettings) -> tuple[float, float]:
-    """The body's roll and pitch, from the direction of the world's up in its frame."""
-    x, y, z, w = reading.orientation
-    if settings.up_axis == "y":
-        y, z = -z, y
-    level = complex(2 * (x * z - y * w), 2 * (y * z + x * w))
-    level *= cmath.rect(1.0, settings.marker_offset[3])
-    up = w * w + z * z - x * x - y * y
-    return math.atan2(level.imag, up), math.atan2(-level.real, math.hypot(level.imag, up))
 
 
 class TransformTree:
@@ -44,7 +33,7 @@ class TransformTree:
         """Take in a ``tf2_msgs/TFMessage``."""
         for link in message.transforms:
             child, parent = link.child_frame_id.lstrip("/"), link.header.frame_id.lstrip("/")
-            stamp = link.header.stamp.sec + 1e-9 * link.header.stamp.nanosec
+            stamp = stamp_of(link)
             history = self._history.setdefault(child, deque(maxlen=_HISTORY))
             if history and (
                 static or stamp < history[-1][0] - 1.0 or self.parents[child] != parent
@@ -97,12 +86,7 @@ def _matrix(numbers: tuple[float, ...]) -> Matrix:
     norm = math.hypot(*numbers[3:])
     if not (0.5 < norm < 2.0 and all(abs(value) < 1e8 for value in numbers[:3])):
         raise InputError("a transform has a zero or non-finite quaternion or translation")
-    x, y, z, w = (value / norm for value in numbers[3:])
-    return np.array(
-        [
-            [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w), numbers[0]],
-            [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w), numbers[1]],
-            [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y), numbers[2]],
-            [0.0, 0.0, 0.0, 1.0],
-        ]
-    )
+    matrix = np.eye(4)
+    matrix[:3, :3] = rotation_rows(*(value / norm for value in numbers[3:]))
+    matrix[:3, 3] = numbers[:3]
+    return matrix

@@ -16,7 +16,6 @@ from ..messages.fields import FIELD_TYPE, read_field
 from ..messages.header import frame_of
 from ..messages.poses import POSE_TYPES, write_path
 from ..pose.monitor import PoseCheckSettings, PoseMonitor
-from ..pose.readings import PoseSettings
 from ..robot import STOP, Command, Pose
 from .interface.loop_settings import NOMINAL_NODE, NominalSettings
 from .interface.settings import CommandSettings
@@ -35,9 +34,7 @@ class NominalNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("nominal_node", NOMINAL_NODE)
         settings = self.settings[NominalSettings]
-        self._poses = poses = PoseMonitor(
-            self.robot, self.settings[PoseSettings], self.settings[PoseCheckSettings]
-        )
+        self._poses = poses = PoseMonitor(self.robot, self.settings[PoseCheckSettings])
         self._navigator = Navigator(self.robot)
         self._field: SafetyField | None = None
         self._goal = self._configured_goal = settings.goal
@@ -61,7 +58,7 @@ class NominalNode(BaseNode):
             Navigator(self.robot).command(room, (1.0, 1.0, 0.0), (3.0, 3.0))
 
     def reconfigure(self) -> None:
-        self._poses.checks = self.settings[PoseCheckSettings]
+        self._poses.configure(self.settings[PoseCheckSettings])
         if (goal := self.settings[NominalSettings].goal) != self._configured_goal:
             self._goal = self._configured_goal = goal
             self._frames.pop("goal", None)
@@ -100,8 +97,8 @@ class NominalNode(BaseNode):
         self._driving = wanted
 
     def _problem(self) -> str:
-        if stop := self._poses.check(self.now()):
-            return stop.reason
+        if fault := self._poses.check(self.now()):
+            return fault.reason
         own = self._poses.reading.frame if self._poses.reading else ""
         for what, frame in self._frames.items():
             if frame not in (own, ""):

@@ -9,9 +9,8 @@ from ..errors import InputError, SettingError
 from ..maps.buffering import buffered
 from ..maps.occupancy import OccupancyMap
 from ..messages.grids import GRID_TYPE, write_grid
-from ..messages.transforms import body_tilt
 from ..pose.jumps import JumpSettings
-from ..pose.readings import PoseReading, PoseSettings, body_pose
+from ..pose.readings import PoseReading
 from .interface.perception_settings import PERCEPTION_NODE, PerceptionSettings
 from .interface.settings import FrameSettings
 from .runtime.base import BaseNode, run
@@ -45,7 +44,7 @@ class PerceptionNode(BaseNode):
         buffered(OccupancyMap([[True, False]], 1.0), 1.0)
 
     def reconfigure(self) -> None:
-        self._source.poses.jumps = self.settings[JumpSettings]
+        self._source.poses.jumps.settings = self.settings[JumpSettings]
 
     def stop(self) -> None:
         self._source.close()
@@ -66,9 +65,7 @@ class PerceptionNode(BaseNode):
                 f"the pose is in frame {reading.frame!r} but fixed_frame is {self._frame!r}; set "
                 "fixed_frame to match, or pose_frame if they are the same"
             )
-        settings = self.settings[PoseSettings]
-        pose = body_pose(reading, settings)
-        self._source.poses.add((*pose, *body_tilt(reading, settings)), reading.stamp)
+        self._source.poses.update(reading)
 
     def _publish(self, grid: OccupancyMap, stamp: float) -> None:
         marked = buffered(grid, self.robot.radius)

@@ -11,7 +11,7 @@ from ..messages.fields import FIELD_TYPE, write_field, write_h_picture, write_ra
 from ..messages.grids import GRID_TYPE, read_grid
 from ..messages.header import frame_of, stamp_of
 from ..messages.markers import MARKER_TYPE, write_contour
-from ..pose.readings import PoseReading, PoseSettings, body_pose
+from ..pose.readings import PoseReading
 from .interface.loop_settings import POISSON_NODE
 from .runtime.base import BaseNode, run
 from .runtime.factory import make
@@ -75,8 +75,7 @@ class PoissonNode(BaseNode):
         self._solve(lambda now: self._pipeline.on_grid(grid, stamp, frame, now))
 
     def _on_pose(self, reading: PoseReading) -> None:
-        pose = body_pose(reading, self.settings[PoseSettings])
-        self._solve(lambda now: self._pipeline.on_pose(pose, reading.frame, now))
+        self._solve(lambda now: self._pipeline.on_pose(reading.pose, reading.frame, now))
 
     def _solve(self, update: Callable[[float], SafetyField | None]) -> None:
         started = time.monotonic()

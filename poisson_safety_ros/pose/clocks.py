@@ -1,28 +1,46 @@
 """The age of a message, and whether another clock stamped it."""
 
-from ..control.decision import Decision, Status
+from dataclasses import dataclass
+
+from ..settings import setting
+from .faults import Cause, Fault
 
 OTHER_CLOCK = 30.0
 """Seconds of age beyond which a message was not merely delayed, but stamped by another clock."""
 
 
-def check_age(
-    what: str, stamp: float, arrival: float, now: float, timeout: float, stale: Status
-) -> Decision | None:
-    """A stop if an input is too old or from the future. It tells silence from a wrong clock."""
-    age = now - stamp
-    if now - arrival > timeout and abs(arrival - stamp) <= timeout:
-        return Decision.stop(stale, f"no {what} for {now - arrival:.2f} s (limit {timeout:g} s)")
-    if -timeout <= arrival - stamp and age <= timeout:
-        return None
-    if -timeout <= arrival - stamp < OTHER_CLOCK:
-        reason = f"the {what} is {age:.2f} s old (limit {timeout:g} s)"
-        if arrival - stamp > timeout:
+def clock_tolerance_setting() -> float:
+    """Declares ``clock_tolerance``, which the filter and the pose's checks both have."""
+    return setting(0.1, "Stop when a stamp is further in the future.", unit="s", low=0.0, live=True)
+
+
+@dataclass(frozen=True)
+class AgeLimit:
+    """How old the input ``what`` may be, and how far ahead its stamp. ``name`` sets the timeout."""
+
+    what: str
+    name: str
+    timeout: float
+    clock_tolerance: float
+
+    def check(self, stamp: float, arrival: float, now: float) -> Fault | None:
+        """The fault of the newest message, if any. It tells silence from a wrong clock."""
+        latency, timeout = arrival - stamp, self.timeout
+        # Against now, and not the arrival: a message may overtake the /clock tick of its stamp.
+        if not (stamp - now <= self.clock_tolerance and latency <= max(timeout, OTHER_CLOCK)):
+            side = "past" if latency > 0.0 else "future"
+            side += f" (clock_tolerance is {self.clock_tolerance:g} s)" * (latency < 0.0)
+            return Fault(
+                Cause.BAD_CLOCK,
+                f"the {self.what} is stamped {'zero, ' * (stamp == 0.0)}{abs(latency):.2f} s in "
+                f"the {side}; synchronise the clocks, and give every node the same use_sim_time",
+            )
+        if now - min(stamp, arrival) <= timeout:
+            return None
+        limit = f"({self.name} is {timeout:g} s)"
+        if latency <= timeout < now - arrival:
+            return Fault(Cause.STALE, f"no {self.what} for {now - arrival:.2f} s {limit}")
+        reason = f"the {self.what} is {now - stamp:.2f} s old {limit}"
+        if latency > timeout:
             reason += " and arrived late; check the load, the clocks and use_sim_time"
-        return Decision.stop(stale, reason)
-    when = f"{abs(arrival - stamp):.2f} s in the {'past' if arrival > stamp else 'future'}"
-    return Decision.stop(
-        Status.BAD_CLOCK,
-        f"the {what} is stamped {'zero, ' * (stamp == 0.0)}{when}; synchronise the clocks, and "
-        "give every node the same use_sim_time",
-    )
+        return Fault(Cause.STALE, reason)

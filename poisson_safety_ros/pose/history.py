@@ -9,7 +9,8 @@ from collections.abc import Sequence
 
 from ..errors import InputError
 from ..robot import Robot
-from .jumps import JumpSettings
+from .jumps import JumpSettings, JumpWatch
+from .readings import PoseReading
 
 MAX_GAP = 0.15
 """Seconds from the nearest pose beyond which the robot's place is not known."""
@@ -26,18 +27,21 @@ class PoseHistory:
     """The last seconds of poses: x, y, yaw, then any more angles.
 
     After a jump it gives no pose until that has settled. One thread may add while another reads.
-
-    Attributes:
-        shifts: How often the pose has jumped and not come back before it settled.
     """
 
     def __init__(self, robot: Robot, jumps: JumpSettings | None = None) -> None:
-        self.robot, self.jumps = robot, jumps or JumpSettings()
-        self.shifts = 0
-        self._settled, self._jump = -math.inf, ""
-        self._before: tuple[float, Sequence[float], int] = (0.0, (), 0)  # stamp, pose, shifts
+        self.jumps = JumpWatch(robot, jumps or JumpSettings())
         self._samples: deque[tuple[float, tuple[float, ...]]] = deque(maxlen=5000)
         self._lock = threading.Lock()
+
+    @property
+    def shifts(self) -> int:
+        """How often the pose has jumped and not come back before it settled."""
+        return self.jumps.shifts
+
+    def update(self, reading: PoseReading) -> None:
+        """Record a reading as (x, y, yaw, roll, pitch)."""
+        self.add((*reading.pose, *reading.tilt), reading.stamp)
 
     def add(self, pose: Sequence[float], stamp: float) -> None:
         """Record a pose. A late one is dropped; one over a second late is a new run of time."""
@@ -47,20 +51,21 @@ class PoseHistory:
             samples = self._samples
             if samples and stamp < samples[-1][0] - 1.0:
                 samples.clear()
-                self._settled = -math.inf
-            if samples and stamp > samples[-1][0]:
-                self._look_for_jump(pose, stamp)
+                self.jumps.reset()
             if not samples or stamp > samples[-1][0]:
-                samples.append((stamp, tuple(map(float, pose))))
+                pose = tuple(map(float, pose))
+                if self.jumps.observe(pose, stamp, stamp):
+                    samples.clear()  # nothing may be interpolated across the jump
+                samples.append((stamp, pose))
             while samples[0][0] < stamp - _KEPT:
                 samples.popleft()
 
     def at(self, stamp: float) -> tuple[tuple[float, ...], float]:
         """The pose at ``stamp``, and the seconds to the nearest pose that was measured."""
         with self._lock:
-            samples = list(self._samples)
-            if self._settled - _KEPT - self.jumps.jump_settle < stamp < self._settled:
-                raise InputError(self._jump)
+            samples, jumps = list(self._samples), self.jumps
+            if 0.0 < jumps.settled_at - stamp < _KEPT + jumps.settings.jump_settle:
+                raise InputError(jumps.reason)
         if not samples:
             raise InputError("no pose has arrived, so the robot cannot be placed; check pose")
         after = bisect.bisect_left(samples, stamp, key=_TIME)
@@ -82,14 +87,3 @@ class PoseHistory:
         steps = [b[0] - a[0], b[1] - a[1]]
         steps += [math.remainder(q - p, math.tau) for p, q in zip(a[2:], b[2:], strict=True)]
         return tuple(p + share * step for p, step in zip(a, steps, strict=True)), gap
-
-    def _look_for_jump(self, pose: Sequence[float], stamp: float) -> None:
-        time, last = self._samples[-1]
-        if not (jump := self.jumps.find_jump(self.robot, last, pose, stamp - time)):
-            return
-        if time >= self._settled:
-            self._before = (time, last, self.shifts)
-        time, left, shifts = self._before
-        self.shifts = shifts + bool(self.jumps.find_jump(self.robot, left, pose, stamp - time))
-        self._settled, self._jump = stamp + self.jumps.jump_settle, jump
-        self._samples.clear()  # nothing may be interpolated across the jump

@@ -3,13 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from ..control.decision import Decision, Status
-from ..errors import InputError
 from ..robot import Pose, Robot
 from ..settings import setting
-from .clocks import check_age
-from .jumps import JumpSettings
-from .readings import PoseReading, PoseSettings, body_pose
+from .clocks import AgeLimit, clock_tolerance_setting
+from .faults import Cause, Fault
+from .jumps import JumpSettings, JumpWatch
+from .readings import PoseReading
 
 
 @dataclass(frozen=True)
@@ -28,60 +27,57 @@ class PoseCheckSettings(JumpSettings):
         high=10.0,
         live=True,
     )
+    clock_tolerance: float = clock_tolerance_setting()
 
 
 class PoseMonitor:
     """Holds the newest pose, and finds those that are unreadable, stale or have jumped.
 
     Attributes:
-        pose: The body's newest pose, believed or not. None before the first.
-        reading: The message that it came from.
+        reading: The newest reading, believed or not. None before the first.
         changes: How many readings differed from the one before. A frozen pose adds none.
     """
 
-    def __init__(self, robot: Robot, settings: PoseSettings, checks: PoseCheckSettings) -> None:
-        self.robot, self.settings, self.checks = robot, settings, checks
-        self.changes = 0
+    def __init__(self, robot: Robot, checks: PoseCheckSettings) -> None:
+        self._jumps, self.changes = JumpWatch(robot, checks), 0
+        self.configure(checks)
         self.reset()
+
+    @property
+    def pose(self) -> Pose | None:
+        """The newest reading's (x, y, yaw)."""
+        return self.reading.pose if self.reading else None
+
+    def configure(self, checks: PoseCheckSettings) -> None:
+        """Use other settings from now on."""
+        self.checks = self._jumps.settings = checks
+        self._age = AgeLimit("pose", "pose_timeout", checks.pose_timeout, checks.clock_tolerance)
 
     def reset(self) -> None:
         """Forget every pose."""
-        self.pose: Pose | None = None
         self.reading: PoseReading | None = None
-        self._arrival = self._settled = -math.inf
-        self._problem = self._jump = ""
+        self._arrival, self._problem = -math.inf, ""
+        self._jumps.reset()
 
     def update(self, reading: PoseReading, now: float) -> None:
         """Take a reading, unless a newer one is held and still good."""
-        try:
-            pose = body_pose(reading, self.settings)
-        except InputError as error:
-            self.reject(str(error))
-            return
-        last = self.reading
-        if last is not None and self.pose is not None:
-            if reading.stamp < last.stamp and abs(now - last.stamp) <= self.checks.pose_timeout:
+        if last := self.reading:
+            if reading.stamp < last.stamp and not self._age.check(last.stamp, self._arrival, now):
                 return
-            self._look_for_jump(self.pose, pose, abs(reading.stamp - last.stamp), now)
-            if (reading.position, reading.orientation) != (last.position, last.orientation):
-                self.changes += 1
-        self.pose, self.reading, self._arrival, self._problem = pose, reading, now, ""
+            self.changes += not reading.repeats(last)
+        self._jumps.observe(reading.pose, reading.stamp, now)
+        self.reading, self._arrival, self._problem = reading, now, ""
 
     def reject(self, reason: str) -> None:
         """Note an unreadable message. The pose is in doubt until the next good one."""
         self._problem = reason
 
-    def check(self, now: float) -> Decision | None:
-        """The stop that the pose calls for, if any."""
+    def check(self, now: float) -> Fault | None:
+        """Why the pose cannot be believed now, if it cannot."""
         if self._problem:
-            return Decision.stop(Status.BAD_POSE, self._problem)
+            return Fault(Cause.INVALID, self._problem)
         if self.reading is None:
-            return Decision.stop(Status.NO_POSE, "no pose has arrived")
-        stamp, timeout = self.reading.stamp, self.checks.pose_timeout
-        if stop := check_age("pose", stamp, self._arrival, now, timeout, Status.STALE_POSE):
-            return stop
-        return Decision.stop(Status.POSE_JUMP, self._jump) if now < self._settled else None
-
-    def _look_for_jump(self, before: Pose, after: Pose, elapsed: float, now: float) -> None:
-        if jump := self.checks.find_jump(self.robot, before, after, elapsed):
-            self._settled, self._jump = now + self.checks.jump_settle, jump
+            return Fault(Cause.MISSING, "no pose has arrived")
+        if fault := self._age.check(self.reading.stamp, self._arrival, now):
+            return fault
+        return Fault(Cause.JUMP, self._jumps.reason) if now < self._jumps.settled_at else None

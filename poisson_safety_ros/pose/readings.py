@@ -40,32 +40,50 @@ class PoseSettings(Settings):
 
 @dataclass(frozen=True)
 class PoseReading:
-    """A pose as it was sent. The orientation is a quaternion, (x, y, z, w)."""
+    """The body's pose in the z-up world, as one message gave it.
 
+    Attributes:
+        pose: (x, y, yaw).
+        tilt: (roll, pitch), which follow the yaw in z-y-x order.
+        height: The body's z.
+    """
+
+    pose: Pose
     stamp: float
-    frame: str
-    position: tuple[float, float, float]
-    orientation: tuple[float, float, float, float]
+    frame: str = "map"
+    tilt: tuple[float, float] = (0.0, 0.0)
+    height: float = 0.0
 
-    @classmethod
-    def planar(cls, pose: Pose, stamp: float, frame: str = "map") -> "PoseReading":
-        """The reading for (x, y, yaw) in a z-up frame."""
-        x, y, yaw = pose
-        return cls(stamp, frame, (x, y, 0.0), (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)))
+    def repeats(self, other: "PoseReading") -> bool:
+        """Whether the two differ in nothing but their stamps."""
+        return (self.pose, self.tilt, self.height) == (other.pose, other.tilt, other.height)
 
 
-def body_pose(reading: PoseReading, settings: PoseSettings) -> Pose:
-    """The body's (x, y, yaw) in the z-up world, or an InputError if the reading is no pose."""
-    (px, py, pz), norm = reading.position, math.hypot(*reading.orientation)
+def body_pose(
+    position: tuple[float, ...],
+    orientation: tuple[float, ...],
+    stamp: float,
+    frame: str,
+    settings: PoseSettings,
+) -> PoseReading:
+    """The reading for a tracked frame's position and quaternion (x, y, z, w).
+
+    Every pose comes through here, and nothing else applies the settings. The arithmetic is written
+    out because scipy's Rotation is many times slower for a single pose.
+
+    Raises:
+        InputError: These numbers are not the pose of an upright robot.
+    """
+    (px, py, pz), norm = position, math.hypot(*orientation)
     if not math.hypot(px, py, pz) < 1e8:
-        raise InputError(f"the position {reading.position} is not finite; is the body tracked?")
+        raise InputError(f"the position {position} is not finite; is the body tracked?")
     if not 0.9 < norm < 1.1:
         raise InputError(
-            f"the orientation {reading.orientation} is not a unit quaternion; is the body tracked?"
+            f"the orientation {orientation} is not a unit quaternion; is the body tracked?"
         )
-    x, y, z, w = (value / norm for value in reading.orientation)
+    x, y, z, w = (value / norm for value in orientation)
     if settings.up_axis == "y":
-        py, y, z = -pz, -z, y
+        py, pz, y, z = -pz, py, -z, y
     tilt = math.acos(max(1.0 - 2.0 * (x * x + y * y), -1.0))
     if tilt > _MAX_TILT:
         raise InputError(
@@ -75,11 +93,21 @@ def body_pose(reading: PoseReading, settings: PoseSettings) -> Pose:
     # Undo the marker's yaw on the body, then its lever arm, which leans with the body.
     ox, oy, oz, turn = settings.marker_offset
     cos, sin = math.cos(turn / 2), -math.sin(turn / 2)
-    x, y, z, w = x * cos + y * sin, y * cos - x * sin, z * cos + w * sin, w * cos - z * sin
-    east = (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y - z * w), 2.0 * (x * z + y * w))
-    north = (2.0 * (x * y + z * w), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z - x * w))
+    east, north, up = rotation_rows(
+        x * cos + y * sin, y * cos - x * sin, z * cos + w * sin, w * cos - z * sin
+    )
+    px -= east[0] * ox + east[1] * oy + east[2] * oz
+    py -= north[0] * ox + north[1] * oy + north[2] * oz
+    pz -= up[0] * ox + up[1] * oy + up[2] * oz
+    yaw = math.atan2(north[0], east[0])
+    roll, pitch = math.atan2(up[1], up[2]), math.atan2(-up[0], math.hypot(up[1], up[2]))
+    return PoseReading((px, py, yaw), stamp, settings.pose_frame or frame, (roll, pitch), pz)
+
+
+def rotation_rows(x: float, y: float, z: float, w: float) -> tuple[tuple[float, ...], ...]:
+    """The rotation matrix of a unit quaternion."""
     return (
-        px - east[0] * ox - east[1] * oy - east[2] * oz,
-        py - north[0] * ox - north[1] * oy - north[2] * oz,
-        math.atan2(north[0], east[0]),
+        (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y - z * w), 2.0 * (x * z + y * w)),
+        (2.0 * (x * y + z * w), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z - x * w)),
+        (2.0 * (x * z - y * w), 2.0 * (y * z + x * w), 1.0 - 2.0 * (x * x + y * y)),
     )

@@ -5,11 +5,11 @@ import pytest
 from poisson_safety_ros.errors import InputError
 from poisson_safety_ros.evaluation.bags.writer import make
 from poisson_safety_ros.messages.poses import POSE_TYPES, read_pose, write_placement, write_pose
-from poisson_safety_ros.pose.readings import PoseReading, PoseSettings
+from poisson_safety_ros.pose.readings import PoseSettings
 
 POSE = (1.0, 2.0, 0.5)
 STAMPED = write_pose(make, POSE, 3.5, "world")
-READING = PoseReading.planar(POSE, 3.5, "world")
+READING = read_pose(STAMPED)
 
 
 def rigid_bodies(**poses):
@@ -24,7 +24,8 @@ def rigid_bodies(**poses):
 def test_every_type_gives_the_same_reading(kind):
     inner = make("geometry_msgs/msg/PoseWithCovariance", pose=STAMPED.pose)
     message = make(POSE_TYPES[kind], header=STAMPED.header, pose=inner)
-    assert read_pose(message) == read_pose(STAMPED) == READING
+    assert read_pose(message) == READING
+    assert (*READING.pose, READING.stamp, READING.frame) == pytest.approx((*POSE, 3.5, "world"))
 
 
 def test_a_rigid_body_is_picked_by_name_and_never_guessed():

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...field.safety_field import SafetyField
-from ...pose.clocks import check_age
+from ...pose.clocks import AgeLimit
+from ...pose.faults import Cause, Fault
 from ...pose.frozen import FreezeWatch
 from ...pose.monitor import PoseCheckSettings, PoseMonitor
 from ...pose.readings import PoseReading, PoseSettings
@@ -28,6 +29,12 @@ TIMER_SHARE = 0.8
 _ROUNDING = 1e-3  # m
 _STREAM, _STREAM_SPAN = 20, 4.0  # so many fields within so many seconds come from no fixed map
 _STALLED = Decision.stop(Status.STALE_COMMAND, "the filter was stalled; check the load")
+_STATUSES = {
+    Cause.MISSING: Status.NO_POSE,
+    Cause.INVALID: Status.BAD_POSE,
+    Cause.JUMP: Status.POSE_JUMP,
+    Cause.BAD_CLOCK: Status.BAD_CLOCK,
+}
 
 
 @dataclass(frozen=True)
@@ -92,7 +99,7 @@ class _Held:
 
 
 class Supervisor:
-    """Holds the newest field, pose and nominal command, and filters only when all are sound.
+    """Holds the newest field, pose and nominal command, and filters only when all are valid.
 
     ``values`` are parameters by name, as a parameter file has them; other names are ignored.
 
@@ -105,7 +112,7 @@ class Supervisor:
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
         values = values or {}
         self.robot = Robot.from_parameters(values)
-        self.poses = PoseMonitor(self.robot, PoseSettings.pick(values), PoseCheckSettings())
+        self.poses = PoseMonitor(self.robot, PoseCheckSettings())
         self._filter = SafetyFilter(self.robot)
         self._field = _Held()
         self._arrivals = deque([-math.inf], maxlen=_STREAM)
@@ -127,10 +134,20 @@ class Supervisor:
         return self._field.frame
 
     def configure(self, values: Mapping[str, Any]) -> None:
-        """Change the settings, but for the robot and how its pose is read."""
+        """Change the settings, but for the robot."""
         self.settings = SupervisorSettings.pick(values)
         self.filter_settings = FilterSettings.pick(values)
-        self.poses.checks = PoseCheckSettings.pick(values)
+        self.poses.configure(PoseCheckSettings.pick(values))
+        limits = self.filter_settings
+        self._field_age = AgeLimit(
+            "safety field", "field_timeout", limits.field_timeout, limits.clock_tolerance
+        )
+        self._nominal_age = AgeLimit(
+            "nominal command",
+            "nominal_timeout",
+            self.settings.nominal_timeout,
+            limits.clock_tolerance,
+        )
         self._filter.configure(self.filter_settings)
 
     def warm_up(self) -> None:
@@ -153,8 +170,11 @@ class Supervisor:
         self._advance(now)
         self._arrivals.append(now)
         self.streamed |= 0.0 < now - self._arrivals[0] < _STREAM_SPAN
-        held, limits = self._field.stamp, self.filter_settings
-        if limits.static_map or field.stamp >= held or abs(now - held) > limits.field_timeout:
+        held = self._field
+        outdated = field.stamp < held.stamp and not self._field_age.check(
+            held.stamp, held.arrival, now
+        )
+        if self.filter_settings.static_map or not outdated:
             self._field = _Held(field, field.stamp, now, frame, self._misfit(field))
 
     def on_pose(self, reading: PoseReading, now: float) -> None:
@@ -196,7 +216,7 @@ class Supervisor:
         fault = self._check_clock(now, steady)
         unwanted = fault or self._check_nominal(now, steady)
         nominal = STOP if unwanted else self._nominal.value
-        fault = fault or self._check_field(now) or self.poses.check(now) or self._check_frames()
+        fault = fault or self._check_field(now) or self._check_pose(now) or self._check_frames()
         if fault:
             decision = fault
         else:
@@ -268,26 +288,27 @@ class Supervisor:
         if steady is not None and steady - self._woke_at <= self.filter_settings.period:
             self._nominal = dataclasses.replace(self._nominal, value=None)
             return _STALLED
-        held, timeout = self._nominal, self.settings.nominal_timeout
+        held = self._nominal
         if held.problem:
             return Decision.stop(Status.BAD_COMMAND, held.problem)
         if held.value is None:
             return Decision.stop(Status.NO_COMMAND, "no nominal command has arrived")
-        stale = Status.STALE_COMMAND
-        if stop := check_age("nominal command", held.stamp, held.arrival, now, timeout, stale):
+        if fault := self._nominal_age.check(held.stamp, held.arrival, now):
             self._nominal = dataclasses.replace(held, value=STOP)
-        return stop
+        return _stop(fault, Status.STALE_COMMAND)
+
+    def _check_pose(self, now: float) -> Decision | None:
+        return _stop(self.poses.check(now), Status.STALE_POSE)
 
     def _check_field(self, now: float) -> Decision | None:
-        held, limits = self._field, self.filter_settings
+        held = self._field
         if held.problem:
             return Decision.stop(Status.BAD_FIELD, held.problem)
         if held.value is None:
             return Decision.stop(Status.NO_FIELD, "no safety field has arrived")
-        if limits.static_map:
+        if self.filter_settings.static_map:
             return None
-        timeout = limits.field_timeout
-        return check_age("safety field", held.stamp, held.arrival, now, timeout, Status.STALE_FIELD)
+        return _stop(self._field_age.check(held.stamp, held.arrival, now), Status.STALE_FIELD)
 
     def _misfit(self, field: SafetyField) -> str:
         """The field comes from another process, which may have been given another robot."""
@@ -321,3 +342,8 @@ class Supervisor:
         if self._zeros is None or cause not in (Status.PASS, self._zeros[0]):
             self._zeros = (cause, time)
         return time - self._zeros[1] > self.settings.stop_pub_timeout
+
+
+def _stop(fault: Fault | None, stale: Status) -> Decision | None:
+    """The stop for a fault of the pose, or of the age of the input whose status is ``stale``."""
+    return Decision.stop(_STATUSES.get(fault.cause, stale), fault.reason) if fault else None

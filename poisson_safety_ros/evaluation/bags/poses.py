@@ -12,7 +12,7 @@ from ...messages.header import frame_of, stamp_of
 from ...messages.poses import POSE_TYPES, read_pose
 from ...messages.transforms import TransformTree
 from ...pose.clocks import OTHER_CLOCK
-from ...pose.readings import PoseReading, PoseSettings
+from ...pose.readings import PoseReading, PoseSettings, body_pose
 from .reader import Bag, Record, Topic
 from .topics import listing, named, of_kind, one_of
 
@@ -102,9 +102,10 @@ class BagPoses:
         matrix = self.tree.lookup(self.frame, self.body_frame, stamp)
         if matrix is None:
             return None
-        frame = self._settings.pose_frame or self.frame
         turn = Rotation.from_matrix(matrix[:3, :3]).as_quat().tolist()
-        return PoseReading(stamp, frame, tuple(matrix[:3, 3].tolist()), tuple(turn))
+        return body_pose(
+            tuple(matrix[:3, 3].tolist()), tuple(turn), stamp, self.frame, self._settings
+        )
 
     def _preview(self) -> set[str]:
         moves: set[str] = set()

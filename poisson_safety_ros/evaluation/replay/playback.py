@@ -18,9 +18,8 @@ from ...messages.commands import command_stamp, read_command
 from ...messages.fields import read_field
 from ...messages.grids import read_grid
 from ...messages.header import frame_of, stamp_of
-from ...messages.transforms import body_tilt
-from ...pose.readings import PoseReading, PoseSettings, body_pose
-from ...robot import Command, Pose
+from ...pose.readings import PoseReading
+from ...robot import Command
 from ..bags.reader import Bag, Record
 from ..bags.topics import Source
 from ..metrics import InputTally, Spread, Step
@@ -38,7 +37,6 @@ class _Arrival:
     record: Record
     message: Any = None
     reading: PoseReading | None = None
-    pose: Pose | None = None
     grid: OccupancyMap | None = None
     error: InputError | None = None
 
@@ -61,7 +59,6 @@ class Playback:
         self._bag, self._plan = bag, plan
         self.supervisor = Supervisor(values["filter_node"])
         self._pipeline = FieldPipeline(values["poisson_node"])
-        self._pose_settings = PoseSettings.pick(values["filter_node"])
         self.grid: OccupancyMap | None = None
         self.inputs: dict[str, InputTally] = {}
         self.solve_times = Spread()
@@ -144,11 +141,8 @@ class Playback:
         plan, sensing, record = self._plan, self._sensing, arrival.record
         if record.topic in self._pose_topics:
             arrival.reading = reading = plan.poses.read(record)
-            if reading:
-                arrival.pose = pose = body_pose(reading, self._pose_settings)
-                if sensing:
-                    tilt = body_tilt(reading, self._pose_settings)
-                    sensing.add_pose((*pose, *tilt), reading.stamp)
+            if reading and sensing:
+                sensing.poses.update(reading)
             return
         arrival.message = message = record.decode()
         if plan.camera_info and record.topic == plan.camera_info.name:
@@ -175,17 +169,18 @@ class Playback:
         return Step(elapsed, now, pose, output.nominal, output.decision, recorded)
 
     def _on_pose(self, arrival: _Arrival, tally: InputTally) -> None:
-        reading, pose, now = arrival.reading, arrival.pose, self._now
+        reading, now = arrival.reading, self._now
         if reading:
             tally.arrived(self._time)
             tally.aged(now - reading.stamp)
             self.supervisor.on_pose(reading, now)
         elif arrival.error and arrival.record.topic == self._plan.poses.topic.name:
+            tally.arrived(self._time)
             self.supervisor.reject_pose(str(arrival.error))
         if arrival.error:
             raise arrival.error
-        if reading and pose and self._pipeline.settings.solve_window:
-            self._solve(lambda: self._pipeline.on_pose(pose, reading.frame, now))
+        if reading and self._pipeline.settings.solve_window:
+            self._solve(lambda: self._pipeline.on_pose(reading.pose, reading.frame, now))
 
     def _on_obstacles(self, arrival: _Arrival, tally: InputTally) -> None:
         message = self._receive(arrival, tally)

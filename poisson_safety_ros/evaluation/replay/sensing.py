@@ -1,6 +1,6 @@
 """A bag's sensor messages through the objects that ``perception_node`` drives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from ...maps.occupancy import OccupancyMap
@@ -27,16 +27,12 @@ class RangeSensing:
             poses.body_frame or BODY_FRAME,
             JumpSettings.pick(values),
         )
-        self._poses, self._notes = poses, notes
-
-    def add_pose(self, pose: Sequence[float], stamp: float) -> None:
-        """Take the body's (x, y, yaw, roll, pitch)."""
-        self._pipeline.poses.add(pose, stamp)
+        self.poses, self._bag_poses, self._notes = self._pipeline.poses, poses, notes
 
     def update(self, message: Any) -> OccupancyMap:
         stamp, frame, scan = stamp_of(message), frame_of(message), hasattr(message, "ranges")
-        in_world = not scan and frame == self._poses.frame
-        lookup = self._poses.tree.lookup if self._poses.has_tf else None
+        in_world = not scan and frame == self._bag_poses.frame
+        lookup = self._bag_poses.tree.lookup if self._bag_poses.has_tf else None
         returns = read_scan(message) if scan else read_cloud(message)
         grid = self._pipeline.update(returns, stamp, frame, lookup, in_world)
         if (doubt := self._pipeline.doubt) and not self._notes:
@@ -50,9 +46,7 @@ class CameraSensing:
     def __init__(self, values: Mapping[str, Any]) -> None:
         robot, jumps = Robot.from_parameters(values), JumpSettings.pick(values)
         self._pipeline = CameraPipeline(robot, CameraSettings.pick(values), jumps=jumps)
-
-    def add_pose(self, pose: Sequence[float], stamp: float) -> None:
-        self._pipeline.add_pose(pose, stamp)
+        self.poses = self._pipeline.poses
 
     def add_camera_info(self, message: Any) -> None:
         self._pipeline.set_intrinsics(read_camera_info(message))

@@ -15,7 +15,7 @@ def subscribe_pose(
     on_reading: Callable[[PoseReading], None],
     on_error: Callable[[str], None] | None = None,
 ) -> Input:
-    """Subscribe as the node's PoseSettings say. ``body_pose`` turns a reading into (x, y, yaw)."""
+    """Subscribe as the node's PoseSettings say."""
     settings = node.settings[PoseSettings]
 
     def receive(message: Any) -> None:

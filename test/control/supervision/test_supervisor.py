@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from poisson_safety_ros import OccupancyMap, Robot
 from poisson_safety_ros.control.decision import Status
 from poisson_safety_ros.control.supervision.supervisor import Supervisor
+from poisson_safety_ros.errors import InputError
 from poisson_safety_ros.field.synthesizer import Synthesizer
-from poisson_safety_ros.pose.readings import PoseReading
+from poisson_safety_ros.pose.readings import PoseReading, PoseSettings, body_pose
 from poisson_safety_ros.robot import STOP
 from poisson_safety_ros.sim.plant import Plant
 
@@ -47,14 +48,14 @@ class Rig:
         self.plant.advance(pace * TICK)
         inputs = {
             "field": self.field.restamped(self.now),
-            "pose": PoseReading.planar(self.plant.pose, self.now),
+            "pose": PoseReading(self.plant.pose, self.now),
             "nominal": self.nominal,
         }
         field, pose, nominal = (spoil.get(name, lambda x: x)(x) for name, x in inputs.items())
         if field is not None:
             supervisor.on_field(field, "map", self.now)
         if pose is not None:
-            supervisor.on_pose(pose, self.now)
+            deliver(supervisor, pose, self.now)
         if nominal is not None:
             supervisor.on_nominal(nominal, self.now)
         output = supervisor.step(self.now, self.steady)
@@ -69,6 +70,25 @@ def silent(_):
 
 def change(**fields):
     return lambda reading: dataclasses.replace(reading, **fields)
+
+
+def sent(position=(3.0, 4.0, 0.0), orientation=(0.0, 0.0, 0.0, 1.0)):
+    """The reading for these numbers in a message, or the reason why there is none."""
+
+    def read(reading):
+        try:
+            return body_pose(position, orientation, reading.stamp, "map", PoseSettings())
+        except InputError as error:
+            return str(error)
+
+    return read
+
+
+def deliver(supervisor, pose, now):
+    if isinstance(pose, str):
+        supervisor.reject_pose(pose)
+    else:
+        supervisor.on_pose(pose, now)
 
 
 def shifted(seconds):
@@ -92,18 +112,13 @@ FAULTS = {
     "silent pose": ({"pose": silent}, 0.25, Status.STALE_POSE, "no pose for"),
     "zero stamp": ({"pose": change(stamp=0.0)}, 0.25, Status.BAD_CLOCK, "stamped zero"),
     "future pose": ({"pose": shifted(900)}, 0.0, Status.BAD_CLOCK, "900.00 s in the future"),
-    "zero quaternion": ({"pose": change(orientation=(0,) * 4)}, 0.0, Status.BAD_POSE, "quaternion"),
-    "nan quaternion": (
-        {"pose": change(orientation=(math.nan,) * 4)},
-        0.0,
-        Status.BAD_POSE,
-        "quaternion",
-    ),
-    "nan position": ({"pose": change(position=(math.nan, 0, 0))}, 0.0, Status.BAD_POSE, "finite"),
+    "zero quaternion": ({"pose": sent(orientation=(0,) * 4)}, 0.0, Status.BAD_POSE, "quaternion"),
+    "nan quaternion": ({"pose": sent(orientation=(math.nan,) * 4)}, 0.0, Status.BAD_POSE, "quat"),
+    "nan position": ({"pose": sent(position=(math.nan, 0, 0))}, 0.0, Status.BAD_POSE, "finite"),
     "other frame": ({"pose": change(frame="odom")}, 0.0, Status.WRONG_FRAME, "'odom'"),
     "no frame": ({"pose": change(frame="")}, 0.0, Status.WRONG_FRAME, "''"),
-    "off the map": ({"pose": change(position=(20, 4, 0))}, 0.0, Status.OFF_MAP, "off the map"),
-    "frozen pose": ({"pose": change(position=(3.2, 4, 0))}, 0.3, Status.FROZEN_POSE, "repeats"),
+    "off the map": ({"pose": change(pose=(20, 4, 0))}, 0.0, Status.OFF_MAP, "off the map"),
+    "frozen pose": ({"pose": change(pose=(3.2, 4, 0))}, 0.3, Status.FROZEN_POSE, "repeats"),
     "silent nominal": ({"nominal": silent}, 0.5, Status.STALE_COMMAND, "no nominal command for"),
     "nan nominal": ({"nominal": lambda _: (math.nan, 0, 0)}, 0.0, Status.BAD_COMMAND, "finite"),
     "paused clock": ({"pace": 0.0}, 0.25, Status.BAD_CLOCK, "paused"),
@@ -164,7 +179,7 @@ def test_messages_that_were_overtaken_are_ignored(room):
     rig = Rig(room)
     rig.run(0.5)
     supervisor = rig.supervisor
-    supervisor.on_pose(PoseReading.planar((9.0, 9.0, 0.0), rig.now - 0.1), rig.now)
+    supervisor.on_pose(PoseReading((9.0, 9.0, 0.0), rig.now - 0.1), rig.now)
     supervisor.on_field(solve(~ROOM).restamped(rig.now - 0.1), "map", rig.now)
     supervisor.on_nominal((0.0, 0.1, 0.0), rig.now, stamp=rig.now - 0.1)
     assert supervisor.step(rig.now).command == FORWARD
@@ -175,6 +190,15 @@ def test_a_stamped_command_is_as_old_as_its_stamp(room):
     rig.run(0.2, nominal=silent)
     rig.supervisor.on_nominal(FORWARD, rig.now, stamp=rig.now - 2.0)
     assert rig.supervisor.step(rig.now).decision.status is Status.STALE_COMMAND
+
+
+@pytest.mark.parametrize(("tolerance", "status"), [(0.1, Status.BAD_CLOCK), (1.0, Status.PASS)])
+@pytest.mark.parametrize("name", ["field", "pose", "nominal"])
+def test_clock_tolerance_decides_how_far_ahead_any_stamp_may_be(room, name, tolerance, status):
+    rig = Rig(room, clock_tolerance=tolerance)
+    rig.run(0.2, **{name: {"field": late(-0.6), "pose": shifted(0.3), "nominal": silent}[name]})
+    rig.supervisor.on_nominal(FORWARD, rig.now, stamp=rig.now + 0.45 * (name == "nominal"))
+    assert rig.supervisor.step(rig.now).decision.status is status
 
 
 def test_a_looped_bag_resets_the_state(room):
@@ -247,7 +271,7 @@ def test_letting_go_brings_the_next_trial_forward(room):
 def test_a_lost_body_travels_only_centimetres_after_it_is_noticed(room):
     rig = Rig(room)
     rig.nominal = (0.8, 0.0, 0.0)
-    lost = change(position=(3.0, 4.0, 0.0))
+    lost = change(pose=(3.0, 4.0, 0.0))
     rig.run(0.4, pose=lost)
     noticed = rig.plant.pose[0]
     rig.run(120.0, pose=lost)
@@ -331,7 +355,7 @@ def test_any_floats_give_a_finite_command_within_the_limits(room, steps):
         for time in (rig.now, now):
             supervisor.on_nominal((vx, vy, wz), time)
             outputs = [supervisor.step(time)]
-            supervisor.on_pose(PoseReading(stamp, "map", (x, y, 0), (0, 0, qz, qw)), time)
+            deliver(supervisor, sent((x, y, 0), (0, 0, qz, qw))(PoseReading(STOP, stamp)), time)
             outputs.append(supervisor.step(time, steady))
             for output in outputs:
                 assert (np.abs(output.command or STOP) <= (0.8, 0.8, 1.0)).all()

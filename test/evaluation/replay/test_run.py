@@ -285,7 +285,7 @@ def test_a_closed_loop_recording_is_reproduced(play):
         if tick % 8 == 0:
             messages.append(("/safety_field", field(tick / 40), now))
             supervisor.on_field(read_field(messages[-1][1]), "map", now)
-        supervisor.on_pose(PoseReading.planar(plant.pose, now), now)
+        supervisor.on_pose(PoseReading(plant.pose, now), now)
         supervisor.on_nominal(nominal, now)
         plant.send(safe := supervisor.step(now).command)
         messages += [
