@@ -174,7 +174,7 @@ def report_speed(count: int) -> None:
 
     methods = {
         "CameraPipeline.update": pipeline.update,
-        "The same, with a grid that fills the picture": whole.update,
+        "The same, with a grid that fills the image": whole.update,
         "OpenCV MOG2 and a flat warp": mog2(1),
         "That, shrunk to 640 x 360 as ours is": mog2(2),
     }

@@ -1,4 +1,4 @@
-"""``poisson-safety calibrate``: a picture and known points in, the node's camera file out."""
+"""``poisson-safety calibrate``: an image and known points in, the node's camera file out."""
 
 import argparse
 import sys
@@ -19,7 +19,7 @@ _WIDEST_AREA = 500.0  # m
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("image", help="an unrectified picture from the mounted camera")
+    parser.add_argument("image", help="an unrectified image from the mounted camera")
     parser.add_argument(
         "--intrinsics",
         required=True,
@@ -58,10 +58,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    lens, picture = load_intrinsics(arguments.intrinsics), read_image(arguments.image)
-    lens.check_size(picture.shape[1], picture.shape[0])
+    lens, image = load_intrinsics(arguments.intrinsics), read_image(arguments.image)
+    lens.check_size(image.shape[1], image.shape[0])
     if arguments.markers:
-        labels, pixels, points = _from_markers(arguments, picture, lens)
+        labels, pixels, points = _from_markers(arguments, image, lens)
     else:
         lines, table = read_point_list(arguments.points, ("u", "v", "x", "y"))
         labels, pixels, points = [f"line {line}" for line in lines], table[:, :2], table[:, 2:]
@@ -90,7 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     with output_folder(arguments.out, arguments.overwrite) as folder:
         save_camera(folder / "camera.yaml", fit.camera)
-        Image.fromarray(draw_grid(picture, fit.camera, area, pixels, labels)).save(
+        Image.fromarray(draw_grid(image, fit.camera, area, pixels, labels)).save(
             folder / "grid.png"
         )
     for label, error in zip(labels, errors, strict=True):
@@ -110,10 +110,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _from_markers(
-    arguments: argparse.Namespace, picture: Bytes, lens: Intrinsics
+    arguments: argparse.Namespace, image: Bytes, lens: Intrinsics
 ) -> tuple[list[str], Floats, Floats]:
     lines, table = read_point_list(arguments.markers, ("id", "x", "y"))
-    seen = find_markers(picture, lens, arguments.dictionary)
+    seen = find_markers(image, lens, arguments.dictionary)
     places: dict[int, Floats] = {}
     for line, (number, *place) in zip(lines, table, strict=True):
         if not number.is_integer() or number in places:
@@ -121,16 +121,16 @@ def _from_markers(
                 f"{arguments.markers}, line {line}: the id {number:g} is repeated or not whole"
             )
         if len(seen.get(int(number), ())) > 1:
-            raise InputError(f"marker {number:g} is in the picture twice; use each id once")
+            raise InputError(f"marker {number:g} is in the image twice; use each id once")
         places[int(number)] = np.array(place)
     used = [number for number in places if number in seen]
     if len(used) < 4:
         raise InputError(
-            f"only {len(used)} of the listed markers are in the picture (found: {sorted(seen)}), "
+            f"only {len(used)} of the listed markers are in the image (found: {sorted(seen)}), "
             "and 4 are needed; check --dictionary, or print them larger"
         )
     if missing := [str(number) for number in places if number not in seen]:
-        print(f"Not found in the picture: marker {', '.join(missing)}", file=sys.stderr)
+        print(f"Not found in the image: marker {', '.join(missing)}", file=sys.stderr)
     pixels, points = np.array([seen[n][0] for n in used]), np.array([places[n] for n in used])
     return [f"marker {number}" for number in used], pixels, points
 

@@ -1,4 +1,4 @@
-"""``poisson-safety solve``: the safety function of a map_server map, as arrays and a picture."""
+"""``poisson-safety solve``: the safety function of a map_server map, as arrays and an image."""
 
 import argparse
 from pathlib import Path

@@ -13,7 +13,7 @@ class Verdict(str, enum.Enum):
 
 @dataclass(frozen=True)
 class Finding:
-    """What was seen of a subject and, unless all is well, how to mend it."""
+    """What was seen of a subject and, unless all is well, how to fix it."""
 
     verdict: Verdict
     subject: str

@@ -13,7 +13,7 @@ TOLERANCE = 0.05
 
 _BINS_PER_E = 100  # quantiles come from logarithmic bins, so they are good to 1 %
 _FINEST = 1e-9  # below this the bins are even, and so carry on through zero
-_ABSURD = 1e12  # differences are capped here, so that their sums stay finite
+_MAX_DIFFERENCE = 1e12  # differences are capped here, so that their sums stay finite
 _LEAST_JUDGED = 0.5  # of the time; with less, the absence of a violation says little
 _INTERVENING = (Status.FILTERED, Status.STUCK, Status.RECOVERING, Status.INFEASIBLE)
 
@@ -32,7 +32,7 @@ class Step:
     @property
     def change(self) -> tuple[float, float]:
         """How far the safe command is from the nominal one: in m/s, and in rad/s."""
-        return _apart(self.nominal, self.decision.command)
+        return _difference(self.nominal, self.decision.command)
 
     @property
     def intervenes(self) -> bool:
@@ -45,7 +45,7 @@ class Step:
         return self.decision.h < 0.0 or self.decision.status is Status.OFF_MAP
 
 
-class Spread:
+class Histogram:
     """The mean, quantiles and largest of a stream of values."""
 
     def __init__(self) -> None:
@@ -90,7 +90,7 @@ class InputTally:
     _first: float = 0.0
     _last: float = 0.0
     _longest_gap: float = 0.0
-    _ages: Spread = field(default_factory=Spread)
+    _ages: Histogram = field(default_factory=Histogram)
 
     def arrived(self, time: float) -> None:
         if self.count:
@@ -133,8 +133,8 @@ class Metrics:
         self._stops: dict[str, dict[str, Any]] = {}
         self._least = {"h": (math.inf, 0.0), "clearance": (math.inf, 0.0)}
         self._violations = self._compared = self._matched = 0
-        self._changes = (Spread(), Spread())
-        self._errors = (Spread(), Spread())
+        self._changes = (Histogram(), Histogram())
+        self._errors = (Histogram(), Histogram())
 
     def add(self, step: Step) -> None:
         before, decision = self._previous, step.decision
@@ -149,14 +149,14 @@ class Metrics:
             first = {"count": 0, "first_at_s": step.time, "first_reason": decision.reason}
             self._stops.setdefault(decision.status.value, first)["count"] += 1
         if step.intervenes:
-            for spread, value in zip(self._changes, step.change, strict=True):
-                spread.add(value)
+            for histogram, value in zip(self._changes, step.change, strict=True):
+                histogram.add(value)
         if step.recorded is not None:
-            errors = _apart(step.recorded, decision.command)
+            errors = _difference(step.recorded, decision.command)
             self._compared += 1
             self._matched += max(errors) <= TOLERANCE
-            for spread, value in zip(self._errors, errors, strict=True):
-                spread.add(value)
+            for histogram, value in zip(self._errors, errors, strict=True):
+                histogram.add(value)
 
     def summary(self) -> dict[str, Any]:
         """The figures, as docs/replay.md describes them."""
@@ -206,9 +206,11 @@ class Metrics:
             self._seconds[name] += held * applies
 
 
-def _apart(first: Command, second: Command) -> tuple[float, float]:
-    return min(math.dist(first[:2], second[:2]), _ABSURD), min(abs(first[2] - second[2]), _ABSURD)
+def _difference(first: Command, second: Command) -> tuple[float, float]:
+    return min(math.dist(first[:2], second[:2]), _MAX_DIFFERENCE), min(
+        abs(first[2] - second[2]), _MAX_DIFFERENCE
+    )
 
 
-def _by_axis(spreads: tuple[Spread, Spread]) -> dict[str, Any]:
-    return {"linear_m_s": spreads[0].summary(), "angular_rad_s": spreads[1].summary()}
+def _by_axis(histograms: tuple[Histogram, Histogram]) -> dict[str, Any]:
+    return {"linear_m_s": histograms[0].summary(), "angular_rad_s": histograms[1].summary()}

@@ -34,7 +34,7 @@ def read_parameters(
     ``node`` is a full name such as ``/go2/filter_node``, or a bare one, which stands for that node
     in any one namespace. A name in the result that is not among ``known`` is refused.
     """
-    sections = [(name, values) for name, values in _sections(path, read_yaml(path), ())]
+    sections = list(_sections(path, read_yaml(path), ()))
     if not sections:
         raise FileError(f"{path} holds no parameters; put them under /**: and then {_KEY}:")
     full_name = node if node.startswith("/") else _find_namespace(path, node, sections)
@@ -70,12 +70,12 @@ def refuse_ambiguous(path: str | Path, names: Collection[str]) -> None:
             if not (isinstance(key, yaml.ScalarNode) and key.value in names):
                 continue
             written = text[value.start_mark.index : value.end_mark.index]
-            if doubt := "is given twice; keep one" if key.value in given else _doubt(written):
-                raise FileError(f"{path}, line {key.start_mark.line + 1}: {key.value} {doubt}")
+            if problem := "is given twice; keep one" if key.value in given else _ambiguity(written):
+                raise FileError(f"{path}, line {key.start_mark.line + 1}: {key.value} {problem}")
             given.add(key.value)
 
 
-def _doubt(written: str) -> str:
+def _ambiguity(written: str) -> str:
     if _OCTAL.fullmatch(written):
         return f"is {written}, which ROS reads as octal; drop the leading zero, or quote it"
     if _DECIMAL_COMMAS.fullmatch(written):

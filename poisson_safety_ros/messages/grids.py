@@ -1,4 +1,4 @@
-"""Occupancy maps, and pictures of a field, as ``nav_msgs/OccupancyGrid``."""
+"""Occupancy maps, and images of a field, as ``nav_msgs/OccupancyGrid``."""
 
 import math
 from typing import Any

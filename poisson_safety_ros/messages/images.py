@@ -1,4 +1,4 @@
-"""Pictures and lenses as ``sensor_msgs`` Image, CompressedImage and CameraInfo."""
+"""Images and lenses as ``sensor_msgs`` Image, CompressedImage and CameraInfo."""
 
 import io
 import warnings
@@ -70,17 +70,17 @@ def read_image(message: Any) -> Frame:
     return pixels if conversion is None else np.asarray(cv2.cvtColor(pixels, conversion))
 
 
-def write_image(make: Factory, picture: Frame, stamp: float, frame: str) -> Any:
-    """An rgb8 Image, or a mono8 one for a picture with no colour axis."""
+def write_image(make: Factory, image: Frame, stamp: float, frame: str) -> Any:
+    """An rgb8 Image, or a mono8 one for an image with no colour axis."""
     return make(
         IMAGE_TYPE,
         header=write_header(make, stamp, frame),
-        height=picture.shape[0],
-        width=picture.shape[1],
-        encoding="rgb8" if picture.ndim == 3 else "mono8",
+        height=image.shape[0],
+        width=image.shape[1],
+        encoding="rgb8" if image.ndim == 3 else "mono8",
         is_bigendian=0,
-        step=picture[0].size,
-        data=picture.ravel(),
+        step=image[0].size,
+        data=image.ravel(),
     )
 
 
@@ -123,7 +123,7 @@ def _bytes(message: Any) -> Frame:
 
 
 def _decompress(message: Any) -> Frame:
-    """Unlike OpenCV, Pillow gives the size before it decodes, and refuses a cut-off picture."""
+    """Unlike OpenCV, Pillow gives the size before it decodes, and refuses a cut-off image."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)

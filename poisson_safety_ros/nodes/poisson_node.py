@@ -18,7 +18,7 @@ from .runtime.factory import make
 from .runtime.health import Health, Level
 from .runtime.pose_input import subscribe_pose
 
-_PICTURE_PERIOD = 0.1  # s
+_IMAGE_PERIOD = 0.1  # s
 _SILENCE = 1.0  # s without a grid before that is reported
 
 
@@ -29,7 +29,7 @@ class PoissonNode(BaseNode):
         self._field: SafetyField | None = None
         self._frame, self._seconds, self._age = "", 0.0, 0.0
         self._fields = self.publisher(FIELD_TYPE, "safety_field", latched=True)
-        self._pictures = [
+        self._images = [
             (self.publisher(kind, f"safety_field/{name}", latched=True), write)
             for name, kind, write in (
                 ("h", GRID_TYPE, write_h_picture),
@@ -41,7 +41,7 @@ class PoissonNode(BaseNode):
         self._grids = self.subscribe(GRID_TYPE, "occupancy", self._on_grid, large=True)
         if self._pipeline.settings.solve_window:
             subscribe_pose(self, self._on_pose)
-        self.every(_PICTURE_PERIOD, self._draw)
+        self.every(_IMAGE_PERIOD, self._draw)
 
     def warm_up(self) -> None:
         self._pipeline.synthesizer.warm_up()
@@ -89,7 +89,7 @@ class PoissonNode(BaseNode):
         """Draw what has a reader, again for each new field or new reader."""
         if (field := self._field) is None:
             return
-        for publisher, write in self._pictures:
+        for publisher, write in self._images:
             readers = publisher.get_subscription_count()
             if readers and self._drawn.get(publisher) != (field, readers):
                 publisher.publish(write(make, field, self._frame))

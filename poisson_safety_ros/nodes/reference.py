@@ -36,7 +36,7 @@ not move is not trapped: it gets a trial at 0.1 m/s for `frozen_timeout` after 4
 and so on, or after 1 s if the nominal command is released and given again. |
 | `safety_field` | An organised cloud with one point a cell: float32 `x`, `y`, `z` (which is h), \
 `dh_dt`, `distance` (to the nearest obstacle) and `distance_rate`. |
-| Pictures | Markers, contours and pictures are made only while someone subscribes. |
+| Images | Markers, contours and images are made only while someone subscribes. |
 | Parameters | `1` will do for `1.0`, but ROS wants one type within a list. An invalid value ends \
 start-up with one line and exit status 2. A misspelt name is a standing warning in `/diagnostics`. \
 Those marked live can be changed with `ros2 param set`. |"""

@@ -1,4 +1,4 @@
-"""Pictures of a scene from a fixed camera: textured floor, solid obstacles, shadows and noise."""
+"""Images of a scene from a fixed camera: textured floor, solid obstacles, shadows and noise."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -17,7 +17,7 @@ Frame = NDArray[np.uint8]
 Colour = tuple[float, float, float]
 
 DEFAULT_FRAME = "poisson_safety_sim_camera"
-"""The frame id of pictures from ``Camera.overhead()``, which need no calibration file."""
+"""The frame id of images from ``Camera.overhead()``, which need no calibration file."""
 
 PALETTE: tuple[Colour, ...] = (
     (186, 140, 84),
@@ -36,7 +36,7 @@ _NOISE_OFFSETS = 1 << 20
 
 
 def frame_id(camera: Camera) -> str:
-    """The frame id for this camera's simulated pictures."""
+    """The frame id for this camera's simulated images."""
     return DEFAULT_FRAME if camera == Camera.overhead() else "camera"
 
 

@@ -3,7 +3,7 @@
 Every level has the same kind of equation as the finest: unit links, and a diagonal of its own. A
 coarse cell is free if the fine cell under it is. Its diagonal is its links plus the row sum of the
 Galerkin operator, so a wall too thin to hold a coarse cell is still felt, at about the right
-distance. Conjugate gradients mend what that misses.
+distance. Conjugate gradients correct what that misses.
 """
 
 from typing import Any

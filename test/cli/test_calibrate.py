@@ -16,17 +16,17 @@ FLOOR = np.mgrid[0:3:7j, 0:3:7j, 0:1].reshape(3, -1).T
 
 @pytest.fixture(scope="module")
 def inputs(tmp_path_factory):
-    """The lens, and a picture of 24 cm markers 0 to 5 lying on SPOTS."""
+    """The lens, and an image of 24 cm markers 0 to 5 lying on SPOTS."""
     folder = tmp_path_factory.mktemp("calibrate")
-    picture = Renderer(CAMERA).empty_room()
+    image = Renderer(CAMERA).empty_room()
     floor = CAMERA.to_floor(np.dstack(np.meshgrid(np.arange(960), np.arange(720))))
     codes = cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_4X4_50)
     for number, spot in enumerate(SPOTS):
         sheet = np.pad(cv2.aruco.generateImageMarker(codes, number, 48), 8, constant_values=255)
         texels = ((floor - spot) * (200, -200) + 31.5).astype(np.float32)
         on_sheet = (np.abs(texels - 31.5) < 31).all(axis=-1)
-        picture[on_sheet] = cv2.remap(sheet, texels, None, cv2.INTER_LINEAR)[on_sheet, None]
-    Image.fromarray(picture).save(folder / "floor.png")
+        image[on_sheet] = cv2.remap(sheet, texels, None, cv2.INTER_LINEAR)[on_sheet, None]
+    Image.fromarray(image).save(folder / "floor.png")
     save_camera(folder / "lens.yaml", CAMERA)
     return [str(folder / "floor.png"), "--intrinsics", str(folder / "lens.yaml")]
 
@@ -57,7 +57,7 @@ def test_markers_place_the_floor_to_half_a_centimetre_and_the_grid_is_drawn(cali
     listed = np.vstack([np.column_stack([range(6), SPOTS]), (17, 2.0, 2.0)])
     status, text = calibrate("--markers", listed, "--area", "0", "0", "3", "3")
     assert status == 0, text
-    assert "cm RMS" in text and "Not found in the picture: marker 17" in text
+    assert "cm RMS" in text and "Not found in the image: marker 17" in text
     assert floor_error(tmp_path) < 0.005
     u, v = np.round(CAMERA.project([(2.0, 3.0, 0.0)])[0]).astype(int)
     assert tuple(read_image(tmp_path / "out/grid.png")[v, u]) == pytest.approx(
@@ -127,7 +127,7 @@ def test_an_earlier_calibration_is_replaced_only_on_request(calibrate):
     assert runs == [0, 2, 0]
 
 
-def test_a_picture_of_another_size_than_the_lens_is_refused(inputs, tmp_path, capsys):
+def test_an_image_of_another_size_than_the_lens_is_refused(inputs, tmp_path, capsys):
     save_camera(tmp_path / "small.yaml", TILTED)
     assert main(["calibrate", *inputs[:2], str(tmp_path / "small.yaml"), "--points", "none"]) == 2
     assert "is for 480 x 360" in capsys.readouterr().err

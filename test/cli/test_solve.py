@@ -37,7 +37,7 @@ def solve(tmp_path):
         ),
     ],
 )
-def test_it_writes_the_librarys_field_and_a_picture(solve, tmp_path, flags, robot, changes):
+def test_it_writes_the_librarys_field_and_an_image(solve, tmp_path, flags, robot, changes):
     assert solve(flags) == 0
     expected = ps.Synthesizer(robot, **changes).update(load_map(tmp_path / "room.yaml"), 0.0)
     assert np.array_equal(load_field(tmp_path / "out/field.npz").h, expected.h)

@@ -77,7 +77,7 @@ def test_each_fault_is_found_once_with_its_remedy(changes, verdict, remedy):
     assert remedy in finding.remedy
 
 
-def test_the_settings_that_mend_a_fault_are_honoured():
+def test_the_settings_that_fix_a_fault_are_honoured():
     assert not troubles((with_parameters(FILTER, pose_frame="map"),), frame="world")
     static = with_parameters(FILTER, static_map=True)
     assert not troubles((static,), "/safety_field", count=1, longest_gap=3.0, offset=900.0)

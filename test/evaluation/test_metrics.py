@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from poisson_safety_ros.control.decision import Decision, Status
-from poisson_safety_ros.evaluation.metrics import Metrics, Spread, Step
+from poisson_safety_ros.evaluation.metrics import Histogram, Metrics, Step
 from poisson_safety_ros.robot import STOP
 
 
 @pytest.mark.parametrize("shift", [0.0, -3.0])
 def test_a_spread_agrees_with_numpy(shift):
-    values, spread = np.random.default_rng(0).lognormal(size=5000) + shift, Spread()
+    values, spread = np.random.default_rng(0).lognormal(size=5000) + shift, Histogram()
     for value in values:
         spread.add(value)
     expected = (values.mean(), *np.percentile(values, (50, 95, 100)))

@@ -24,9 +24,9 @@ def message(encoding, tile, padding=0, dtype="u1", **changes):
     return SimpleNamespace(encoding=encoding, is_bigendian=">" in dtype, **fields | changes)
 
 
-def compressed(picture, kind, label=None):
+def compressed(image, kind, label=None):
     stream = io.BytesIO()
-    picture.save(stream, kind)
+    image.save(stream, kind)
     return SimpleNamespace(format=label or kind, data=stream.getvalue())
 
 
@@ -47,9 +47,9 @@ def compressed(picture, kind, label=None):
     ],
 )
 def test_every_encoding_gives_the_same_rgb_with_padded_rows(encoding, tile, padding):
-    picture = images.read_image(message(encoding, tile, padding))
-    assert picture.shape == (6, 8, 3)
-    assert np.abs(picture - np.array([R, G, B])).max() <= 2
+    image = images.read_image(message(encoding, tile, padding))
+    assert image.shape == (6, 8, 3)
+    assert np.abs(image - np.array([R, G, B])).max() <= 2
 
 
 @pytest.mark.parametrize(
@@ -57,8 +57,8 @@ def test_every_encoding_gives_the_same_rgb_with_padded_rows(encoding, tile, padd
 )
 def test_grey_of_any_depth_and_byte_order_becomes_rgb(encoding, dtype):
     tile = np.array([[1, 2], [3, 4]]) * (1 if dtype == "u1" else 256)
-    picture = images.read_image(message(encoding, tile, 3, dtype))
-    assert picture[:2, :2].tolist() == [[[1] * 3, [2] * 3], [[3] * 3, [4] * 3]]
+    image = images.read_image(message(encoding, tile, 3, dtype))
+    assert image[:2, :2].tolist() == [[[1] * 3, [2] * 3], [[3] * 3, [4] * 3]]
 
 
 @pytest.mark.parametrize(
@@ -108,8 +108,8 @@ def test_what_is_written_survives_the_wire():
         kind = written.__msgtype__
         return STORE.deserialize_cdr(STORE.serialize_cdr(written, kind), kind)
 
-    picture = np.arange(72, dtype=np.uint8).reshape(4, 6, 3)
-    assert (images.read_image(sent(images.write_image(make, picture, 1.0, "c"))) == picture).all()
+    image = np.arange(72, dtype=np.uint8).reshape(4, 6, 3)
+    assert (images.read_image(sent(images.write_image(make, image, 1.0, "c"))) == image).all()
     assert images.read_camera_info(sent(images.write_camera_info(make, LENS, 1.0, "c"))) == LENS
 
 

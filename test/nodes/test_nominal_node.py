@@ -41,7 +41,7 @@ def test_it_navigates_to_a_goal_and_reports_one_it_cannot_reach(graph):
     end = graph.wait_for_message(paths, lambda path: path.poses).poses[-1].pose.position
     assert (end.x, end.y) == pytest.approx(goal[:2], abs=0.05)
     goal = (4.0, 1.0, 0.0)
-    graph.wait_for_diagnostic("nominal_node", "unreachable: no way to the goal (4, 1)")
+    graph.wait_for_diagnostic("nominal_node", "unreachable: no path to the goal (4, 1)")
     graph.wait_for_message(graph.commands, lambda each: read_command(each) == STOP)
     frame = "odom"
     graph.wait_for_diagnostic("nominal_node", "the goal is in frame 'odom'")

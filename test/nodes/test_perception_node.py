@@ -40,9 +40,9 @@ def at(grid, cells, x, y):
 def test_with_no_parameters_it_maps_the_simulator_and_keeps_the_frames_stamp(graph):
     frames = graph.listen(images.CAMERA_INFO_TYPE, "camera_info")
     grids = graph.listen(GRID_TYPE, "occupancy")
-    pictures = graph.listen(images.IMAGE_TYPE, "segmentation")
+    overlays = graph.listen(images.IMAGE_TYPE, "segmentation")
     graph.wait_until_ready(graph.start("sim_node"), graph.start("perception_node"))
-    graph.wait_for(lambda: frames and pictures, "a frame and its segmentation")
+    graph.wait_for(lambda: frames and overlays, "a frame and its segmentation")
     # Any one frame's camera_info may be lost on its way to the probe.
     message = graph.wait_for_message(
         grids, lambda m: any(f.header.stamp == m.header.stamp for f in frames), "a frame's grid"
@@ -54,7 +54,7 @@ def test_with_no_parameters_it_maps_the_simulator_and_keeps_the_frames_stamp(gra
     fixed = Scene(ARENA.size, [obstacle for obstacle in ARENA.obstacles if not obstacle.moves])
     assert grid.occupied[fixed.occupancy(0.025).occupied].all()
     assert not at(grid, grid.occupied | grid.unknown, *START[:2])
-    assert images.read_image(pictures[-1]).shape == (480, 480, 3)
+    assert images.read_image(overlays[-1]).shape == (480, 480, 3)
 
 
 def test_a_real_camera_is_never_taken_for_the_simulated_one(graph):
@@ -101,7 +101,7 @@ def test_from_capturing_the_reference_through_each_fault_to_recovery(graph, tmp_
     graph.wait_until_ready(graph.start("perception_node", parameters))
     assert "too few frames" in graph.call(*CAPTURE).message
     camera_timer = graph.repeat(images.COMPRESSED_TYPE, "image", photograph, 0.05, reliable=False)
-    graph.wait_for_diagnostic("perception_node", "no reference picture")
+    graph.wait_for_diagnostic("perception_node", "no reference image")
     graph.wait_for(lambda: "robot is inside" in graph.call(*CAPTURE).message, "a refusal")
     assert not grids and not reference.exists()
 

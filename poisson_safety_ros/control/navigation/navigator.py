@@ -13,8 +13,8 @@ from ..decision import finite_triple
 from .nominal import POSITION_GAIN, body_command
 from .routes import Routes
 
-_LOOKAHEAD = 0.7  # m along the path, where that much of it is in plain sight
-_LEAST_LOOKAHEAD = 0.15  # m
+_LOOKAHEAD = 0.7  # m along the path, where that much of it is in line of sight
+_MIN_LOOKAHEAD = 0.15  # m
 _HEADINGS = np.radians(np.arange(0.0, 360.0, 10.0))
 _HEADING_DISTANCE = 0.4  # m from the goal, within which the robot stops turning
 
@@ -30,11 +30,11 @@ class Progress(str, enum.Enum):
 
 
 class Navigator:
-    """Follows the shortest roomy path where h > 0. It is no safety device: filter its commands.
+    """Follows a short, wide path where h > 0. It is no safety device: filter its commands.
 
     Attributes:
         status: How the last :meth:`command` went.
-        reason: Why, when the command was zero for want of a way or an input.
+        reason: Why, when the command was zero because there is no path or an input is missing.
         path: World points from the robot to the goal.
     """
 
@@ -74,7 +74,7 @@ class Navigator:
             self._routes = Routes(field, end, self.robot)
         path = self._routes.path(position)
         if path is None:
-            return self._halt(Progress.UNREACHABLE, f"no way to {named} is wide enough")
+            return self._halt(Progress.UNREACHABLE, f"no path to {named} is wide enough")
         self.path, self.status, self.reason = path, Progress.DRIVING, ""
         return self._follow(field, place, path, fitting)
 
@@ -90,19 +90,19 @@ class Navigator:
         near = path[: round(_LOOKAHEAD / field.resolution) + 2]
         lines = position + (near - position)[:, None] * np.linspace(0.2, 1.0, 9)[:, None]
         hidden = (field.values(lines) <= 0.0).any(axis=1)
-        hidden &= np.hypot(*(near - position).T) > _LEAST_LOOKAHEAD
+        hidden &= np.hypot(*(near - position).T) > _MIN_LOOKAHEAD
         aim = near[max(hidden.argmax() - 1, 0) if hidden.any() else -1] - position
 
         remaining = max(np.hypot(*(path[-1] - position)), (len(path) - 2) * field.resolution)
         speed = min(self.robot.max_speed, POSITION_GAIN * remaining + 0.05)
         heading = None
         if len(fitting) < len(_HEADINGS) and remaining < _HEADING_DISTANCE + self.robot.reach:
-            # Beside a wall, park as along a kerb: at the middle of the nearest headings that fit.
+            # Beside a wall, stop parallel to it: at the middle of the nearest headings that fit.
             turns = np.angle(np.exp(1j * (fitting - pose[2])))
             nearest = turns[np.abs(turns).argmin()]
             heading = pose[2] + turns[np.abs(turns - nearest) < 0.5].mean()
         elif len(self.robot.centres) > 1 and remaining > _HEADING_DISTANCE:
-            # A long body fits through doors only lengthwise, so it turns before it hurries.
+            # A long body fits through doors only lengthwise, so it turns before it speeds up.
             heading = math.atan2(*(near[-1] - position)[::-1])
             speed *= max(math.cos(heading - pose[2]), 0.25)
         return body_command(self.robot, pose[2], aim * speed / max(np.hypot(*aim), 1e-9), heading)

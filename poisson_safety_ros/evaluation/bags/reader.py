@@ -196,7 +196,7 @@ def _cause(file: Path, error: Exception) -> str:
     if not file.stat().st_size:
         return "it is empty"
     if isinstance(error, rosbag1.ReaderError) and "index" in str(error).lower():
-        return "it is truncated or has no index, which `rosbag reindex` can mend"
+        return "it is truncated or has no index, which `rosbag reindex` can repair"
     return str(error).rstrip(".") or type(error).__name__
 
 

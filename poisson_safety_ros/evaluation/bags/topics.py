@@ -11,7 +11,7 @@ from .reader import Bag, Topic
 
 _CLOUD = "sensor_msgs/msg/PointCloud2"
 _COMMANDS = (command_type(False), command_type(True))
-_PICTURES = ("safety_field/h", "safety_field/dh_dt", "/segmentation", "/compressedDepth")
+_IMAGES = ("safety_field/h", "safety_field/dh_dt", "/segmentation", "/compressedDepth")
 
 
 class Source(str, enum.Enum):
@@ -55,7 +55,7 @@ def find_obstacles(
         return _source_of(bag, topic), topic
     found: dict[Source, list[Topic]] = {source: [] for source in Source}
     for topic in usable:
-        if not topic.name.endswith(_PICTURES):
+        if not topic.name.endswith(_IMAGES):
             found[_source_of(bag, topic)].append(topic)
     own = [Source.GRID] * any(_is_called(topic, "occupancy") for topic in found[Source.GRID])
     stages = [Source.FIELD] * (latest is Source.FIELD) + own * (latest is not None)

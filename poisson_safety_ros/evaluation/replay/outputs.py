@@ -22,9 +22,9 @@ _COLUMNS = (
     *("status", "reason"),
 )
 _MISSING = (math.nan,) * 3
-_PICTURE_PERIOD = 0.19  # s; just under two periods of a 10 Hz sensor
+_IMAGE_PERIOD = 0.19  # s; just under two periods of a 10 Hz sensor
 _MARKER_PERIOD = 0.39  # s
-_SURFACE_PERIOD = 0.95  # s; the cloud is 16 times the size of a picture
+_SURFACE_PERIOD = 0.95  # s; the cloud is 16 times the size of an image
 
 
 class StepTable:
@@ -64,16 +64,16 @@ class OutputBag:
             "cmd_vel_nominal": write_command(make, step.nominal),
             "cmd_vel": write_command(make, step.decision.command),
         }
-        if self._is_due("state", step, step.time, _PICTURE_PERIOD):
+        if self._is_due("state", step, step.time, _IMAGE_PERIOD):
             messages["filter_state"] = _state(step)
             if step.pose:
                 messages["pose"] = write_pose(make, step.pose, now, frame)
         if self._is_due("markers", step, step.time, _MARKER_PERIOD):
             shown = (step.pose, step.nominal, step.decision)
             messages["filter_markers"] = write_filter_markers(make, self._robot, *shown, now, frame)
-        if grid and self._is_due("grid", grid, step.time, _PICTURE_PERIOD):
+        if grid and self._is_due("grid", grid, step.time, _IMAGE_PERIOD):
             messages["occupancy"] = write_grid(make, grid, now, frame)
-        if field and self._is_due("pictures", field, step.time, _PICTURE_PERIOD):
+        if field and self._is_due("images", field, step.time, _IMAGE_PERIOD):
             messages["safety_field/h"] = write_h_picture(make, field, frame)
             messages["safety_field/dh_dt"] = write_rate_picture(make, field, frame)
         if field and self._is_due("surface", field, step.time, _SURFACE_PERIOD):

@@ -22,7 +22,7 @@ from ...pose.readings import PoseReading
 from ...robot import Command
 from ..bags.reader import Bag, Record
 from ..bags.topics import Source
-from ..metrics import InputTally, Spread, Step
+from ..metrics import Histogram, InputTally, Step
 from .plan import Plan
 from .sensing import CameraSensing, RangeSensing
 
@@ -61,7 +61,7 @@ class Playback:
         self._pipeline = FieldPipeline(values["poisson_node"])
         self.grid: OccupancyMap | None = None
         self.inputs: dict[str, InputTally] = {}
-        self.solve_times = Spread()
+        self.solve_times = Histogram()
         self.notes: list[str] = []
         self._sensing: RangeSensing | CameraSensing | None = None
         if plan.source in (Source.SCAN, Source.POINTS):

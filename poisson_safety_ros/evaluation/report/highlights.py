@@ -20,14 +20,14 @@ from ..metrics import Step
 _BUCKETS = 700  # about one for each pixel of a chart
 _MOMENTS = 200
 _LEAST_SPACING = 0.25  # s between moments
-_MAX_CELLS = 240  # along a side of one moment's picture; a larger field is cut around the robot
+_MAX_CELLS = 240  # along a side of one moment's image; a larger field is cut around the robot
 _MAX_PIXELS = 900  # along a side of the overview
 _LEVELS = 12
 _CLEAR, _UNKNOWN, _OBSTACLE, _BUFFER, _FIRST_LEVEL = range(5)
 
 
 @dataclass(frozen=True)
-class Picture:
+class MapImage:
     """A PNG as a data URI. Its first row and column lie at the origin of ``geometry``."""
 
     uri: str
@@ -39,7 +39,7 @@ class Moment:
     """One position of the report's slider."""
 
     step: Step
-    picture: Picture | None
+    image: MapImage | None
     peak: float
 
 
@@ -52,7 +52,7 @@ class Highlights:
         self._buckets: dict[int, list[Step]] = {}
         self._moments: list[Moment] = []
         self._closest: tuple[Step, SafetyField | None, OccupancyMap | None] | None = None
-        self._whole: tuple[SafetyField, Picture] | None = None
+        self._whole: tuple[SafetyField, MapImage] | None = None
 
     def add(self, step: Step, field: SafetyField | None, grid: OccupancyMap | None) -> None:
         kept = self._buckets.setdefault(int(step.time / self._bucket), [step, step])
@@ -79,20 +79,20 @@ class Highlights:
         after = [moment for moment in self._moments if moment.step.time > closest.step.time]
         return [*before, closest, *after], len(before)
 
-    def overview(self) -> Picture | None:
+    def overview(self) -> MapImage | None:
         """All the moments' maps in one. An obstacle is darker the more often it was there."""
-        pictures = list({id(m.picture): m.picture for m in self._moments if m.picture}.values())
-        if not pictures:
+        images = list({id(m.image): m.image for m in self._moments if m.image}.values())
+        if not images:
             return None
-        corners = np.concatenate([corners_of(picture.geometry) for picture in pictures])
+        corners = np.concatenate([corners_of(image.geometry) for image in images])
         low, size = corners.min(axis=0), np.ptp(corners, axis=0)
-        resolution = max(pictures[0].geometry.resolution, size.max() / _MAX_PIXELS)
+        resolution = max(images[0].geometry.resolution, size.max() / _MAX_PIXELS)
         columns, rows = np.ceil(size / resolution - 1e-6).astype(int)
         geometry = GridGeometry((rows, columns), min(resolution, 100.0), (*low, 0.0))
         seen, hits = np.zeros((2, rows, columns), dtype=np.int32)
-        for picture in pictures:
-            codes = _decode(picture)
-            start, *ends = geometry.to_cells(picture.geometry.to_world([(0, 0), (1, 0), (0, 1)]))
+        for image in images:
+            codes = _decode(image)
+            start, *ends = geometry.to_cells(image.geometry.to_world([(0, 0), (1, 0), (0, 1)]))
             affine = np.column_stack((*(ends - start), start))
             free = (codes >= _BUFFER).view(np.uint8)
             seen += cv2.warpAffine(free, affine, (columns, rows), flags=cv2.INTER_NEAREST)
@@ -100,9 +100,9 @@ class Highlights:
             cells = np.divmod(np.flatnonzero(codes == _OBSTACLE), codes.shape[1])[::-1]
             column, row = np.rint(affine[:, :2] @ cells + start[:, None]).astype(int)
             hits.ravel()[np.ravel_multi_index((row, column), hits.shape, mode="clip")] += 1
-        darkness = np.ceil(_LEVELS * np.sqrt(hits / np.maximum(hits + seen, min(len(pictures), 6))))
+        darkness = np.ceil(_LEVELS * np.sqrt(hits / np.maximum(hits + seen, min(len(images), 6))))
         codes = np.where(hits + seen > 0, _FIRST_LEVEL + darkness, _CLEAR)
-        return Picture(_encode(codes, ("#ffffff", "#7d848c")), geometry)
+        return MapImage(_encode(codes, ("#ffffff", "#7d848c")), geometry)
 
     def _moment(self, step: Step, field: SafetyField | None, grid: OccupancyMap | None) -> Moment:
         if field is None:
@@ -121,9 +121,9 @@ class Highlights:
                 codes[grid.occupied[part]] = _OBSTACLE
         elif field.distance is not None:
             codes[field.distance[cut] <= 0.0] = _OBSTACLE
-        picture = Picture(_encode(codes, plots.SAFE_COLOURS), geometry)
-        self._whole = (field, picture) if geometry.shape == field.h.shape else None
-        return Moment(step, picture, peak)
+        image = MapImage(_encode(codes, plots.SAFE_COLOURS), geometry)
+        self._whole = (field, image) if geometry.shape == field.h.shape else None
+        return Moment(step, image, peak)
 
 
 def corners_of(geometry: GridGeometry) -> NDArray[np.float64]:
@@ -168,12 +168,12 @@ def _palette(ramp: tuple[str, ...]) -> bytes:
 
 
 def _encode(codes: NDArray[np.generic], ramp: tuple[str, ...]) -> str:
-    image = Image.fromarray(codes.astype(np.uint8))
-    image.putpalette(_palette(ramp))
+    png = Image.fromarray(codes.astype(np.uint8))
+    png.putpalette(_palette(ramp))
     alpha = bytes((0, 60))  # of clear and of unknown cells
-    image.save(stream := io.BytesIO(), "PNG", transparency=alpha, compress_level=1)
+    png.save(stream := io.BytesIO(), "PNG", transparency=alpha, compress_level=1)
     return "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
 
 
-def _decode(picture: Picture) -> NDArray[np.uint8]:
-    return np.asarray(Image.open(io.BytesIO(base64.b64decode(picture.uri.partition(",")[2]))))
+def _decode(image: MapImage) -> NDArray[np.uint8]:
+    return np.asarray(Image.open(io.BytesIO(base64.b64decode(image.uri.partition(",")[2]))))

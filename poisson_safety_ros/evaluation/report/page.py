@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import plots
 from ..metrics import Step
-from .highlights import Highlights, Picture, corners_of
+from .highlights import Highlights, MapImage, corners_of
 from .verdict import OPEN_LOOP, Run, causes, headline, key_figures, label, number
 
 
@@ -133,21 +133,21 @@ def _milliseconds(spread: Mapping[str, float] | None) -> str:
 
 def _run_data(run: Run, highlights: Highlights) -> dict[str, Any]:
     moments, closest = highlights.moments()
-    pictures = {id(moment.picture): moment.picture for moment in moments if moment.picture}
-    places = {key: index for index, key in enumerate(pictures)}
+    images = {id(moment.image): moment.image for moment in moments if moment.image}
+    places = {key: index for index, key in enumerate(images)}
     overview = highlights.overview()
     return {
         "label": label(run),
         "discs": np.reshape(run["robot"]["discs"], (-1, 2)).tolist(),
         "radius": run["robot"]["radius"],
-        "overview": _picture_data(overview) if overview else None,
-        "pictures": [_picture_data(picture) for picture in pictures.values()],
+        "overview": _image_data(overview) if overview else None,
+        "images": [_image_data(image) for image in images.values()],
         "steps": [_step_data(step) for step in highlights.steps()],
         "closest": closest,
         "moments": [
             _step_data(moment.step)
             | {
-                "picture": places.get(id(moment.picture)),
+                "image": places.get(id(moment.image)),
                 "peak": _short(moment.peak),
                 "reason": moment.step.decision.reason,
             }
@@ -156,10 +156,10 @@ def _run_data(run: Run, highlights: Highlights) -> dict[str, Any]:
     }
 
 
-def _picture_data(picture: Picture) -> dict[str, Any]:
-    geometry = picture.geometry
+def _image_data(image: MapImage) -> dict[str, Any]:
+    geometry = image.geometry
     return {
-        "uri": picture.uri,
+        "uri": image.uri,
         "origin": geometry.origin,
         "size": [side * geometry.resolution for side in geometry.shape[::-1]],
         "corners": corners_of(geometry).round(3).tolist(),
@@ -168,7 +168,7 @@ def _picture_data(picture: Picture) -> dict[str, Any]:
 
 def _step_data(step: Step) -> dict[str, Any]:
     decision = step.decision
-    mood = "stopped" if decision.status.stopped else "changed" if step.intervenes else "passed"
+    state = "stopped" if decision.status.stopped else "changed" if step.intervenes else "passed"
     return {
         "t": round(step.time, 3),
         "pose": step.pose and [round(value, 3) for value in step.pose],
@@ -177,7 +177,7 @@ def _step_data(step: Step) -> dict[str, Any]:
         "nominal": [_short(value) for value in step.nominal],
         "safe": [_short(value) for value in decision.command],
         "status": decision.status.value,
-        "mood": "unsafe" if step.violates else mood,
+        "state": "unsafe" if step.violates else state,
     }
 
 

@@ -6,7 +6,7 @@ const byId = (id) => document.getElementById(id);
 const slider = byId("slider");
 const MAP = { width: 540, height: 440 };
 const CHART = { width: 1100, left: 78, right: 8 };
-const MOODS = {
+const STATES = {
   passed: ["#009e73", "command safe"],
   changed: [data.colours.runs[0], "filter intervenes"],
   unsafe: [data.colours.unsafe, "h < 0"],
@@ -66,7 +66,7 @@ function frameMap(svg, points) {
   return { group, at, place: (pose) => `translate(${at(pose)}) rotate(${degrees(pose[2])})` };
 }
 
-function drawPicture(view, { uri, origin, size }, parent = view.group) {
+function drawImage(view, { uri, origin, size }, parent = view.group) {
   const box = { width: size[0], height: size[1], preserveAspectRatio: "none" };
   add(parent, "image", { href: uri, transform: view.place(origin), ...box });
 }
@@ -87,11 +87,11 @@ function drawArrow(parent, [vx, vy], colour, width) {
   stroke(parent, d, colour, width, { transform: `rotate(${degrees(Math.atan2(vy, vx))})` });
 }
 
-// Calls `draw` for each stretch of consecutive steps in one mood, joined to the next stretch.
+// Calls `draw` for each stretch of consecutive steps in one state, joined to the next stretch.
 function eachStretch(steps, draw) {
   for (let first = 0, last = 1; first < steps.length; last++) {
-    if (last < steps.length && steps[last].mood === steps[first].mood) continue;
-    draw(steps.slice(first, last + 1), MOODS[steps[first].mood][0]);
+    if (last < steps.length && steps[last].state === steps[first].state) continue;
+    draw(steps.slice(first, last + 1), STATES[steps[first].state][0]);
     first = last;
   }
 }
@@ -100,8 +100,8 @@ function drawOverview() {
   const steps = run.steps.filter((step) => step.pose);
   const corners = run.overview ? run.overview.corners : [];
   const view = frameMap(byId("overview"), [...steps.map((step) => step.pose), ...corners]);
-  if (run.overview) drawPicture(view, run.overview);
-  // Of a moment's picture this keeps only the dark cells, which are the obstacles.
+  if (run.overview) drawImage(view, run.overview);
+  // Of a moment's image this keeps only the dark cells, which are the obstacles.
   const dark = add(byId("overview"), "filter", { id: "dark", "color-interpolation-filters": "sRGB" });
   add(dark, "feColorMatrix", { values: "0 0 0 0 .1  0 0 0 0 .1  0 0 0 0 .1  -6 0 0 2.2 0" });
   const present = add(view.group, "g", { filter: "url(#dark)" });
@@ -119,9 +119,9 @@ function drawOverview() {
 }
 
 function drawField(moment) {
-  const picture = run.pictures[moment.picture];
-  const view = frameMap(byId("field"), picture ? picture.corners : moment.pose ? [moment.pose] : []);
-  if (picture) drawPicture(view, picture);
+  const image = run.images[moment.image];
+  const view = frameMap(byId("field"), image ? image.corners : moment.pose ? [moment.pose] : []);
+  if (image) drawImage(view, image);
   else add(byId("field"), "text", { x: 14, y: 24 }, "No safety function at this time.");
   if (!moment.pose) return;
   const robot = add(view.group, "g", { transform: view.place(moment.pose) });
@@ -213,7 +213,7 @@ function show(index) {
     moment.status + (moment.reason ? `: ${moment.reason}` : "");
   drawField(moment);
   marker.present.replaceChildren();
-  if (moment.picture !== null) drawPicture(marker.view, run.pictures[moment.picture], marker.present);
+  if (moment.image !== null) drawImage(marker.view, run.images[moment.image], marker.present);
   marker.group.setAttribute("transform", moment.pose ? marker.view.place(moment.pose) : "scale(0)");
   for (const cursor of cursors) cursor.setAttribute("transform", `translate(${timeToX(moment.t)})`);
 }
@@ -239,7 +239,7 @@ function setPlaying(playing) {
   byId("play").textContent = playing ? "Pause" : "Play";
 }
 
-legend(byId("moods"), Object.values(MOODS));
+legend(byId("states"), Object.values(STATES));
 legend(byId("series"), [
   [data.colours.nominal, "nominal"],
   ...data.runs.map((one, i) => [data.colours.runs[i], `safe ${one.label}`]),

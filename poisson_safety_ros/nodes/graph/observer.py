@@ -68,8 +68,8 @@ class Observer:
         # A reply is lost if the server has not yet discovered this client, so ask again.
         while time.monotonic() < end:
             future = client.call_async(request) if client.service_is_ready() else None
-            patience = time.monotonic() + (2.0 if future else 0.02)
-            while time.monotonic() < patience:
+            deadline = time.monotonic() + (2.0 if future else 0.02)
+            while time.monotonic() < deadline:
                 self.spin_once()
                 if future and future.done():
                     return future.result().results[0]

@@ -69,7 +69,7 @@ class _Probe:
             each: _topics(self._node.get_subscriber_names_and_types_by_node, each) for each in ours
         }
         outputs = [_topics(self._node.get_publisher_names_and_types_by_node, each) for each in ours]
-        # Only inputs are subscribed to: a subscriber would make the nodes draw their pictures.
+        # Only inputs are subscribed to: a subscriber would make the nodes draw their images.
         wanted = {topic: kind for each in inputs.values() for topic, kind in each.items()}
         traffic = self._traffic(wanted, seconds) if ours else {}
         topics = {

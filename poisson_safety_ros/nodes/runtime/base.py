@@ -70,7 +70,7 @@ class BaseNode(Node):
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._inputs: list[Input] = []
         self._failures: dict[Callable[[], None], str] = {}
-        self._said, self._said_at = ("", Level.OK), 0.0
+        self._reported, self._reported_at = ("", Level.OK), 0.0
         self._diagnostics = self.create_publisher(
             message_class("diagnostic_msgs/msg/DiagnosticArray"), "/diagnostics", 10
         )
@@ -146,19 +146,19 @@ class BaseNode(Node):
                 health = health.adding(Level.ERROR, problem)
         for problem in self._misspelt:
             health = health.adding(Level.WARN, problem)
-        gist = (re.sub(r"[-+]?[\d.]+", "#", health.message), health.level)
-        if gist == self._said and time.monotonic() - self._said_at < _HEARTBEAT:
+        summary = (re.sub(r"[-+]?[\d.]+", "#", health.message), health.level)
+        if summary == self._reported and time.monotonic() - self._reported_at < _HEARTBEAT:
             return
         header = write_header(make, self.now(), "")
         statuses = [health.to_message(self.label)]
         self._diagnostics.publish(
             make("diagnostic_msgs/msg/DiagnosticArray", header=header, status=statuses)
         )
-        if gist != self._said and health.level != Level.OK:
+        if summary != self._reported and health.level != Level.OK:
             self.get_logger().warning(health.message)
-        elif health.level < self._said[1]:
+        elif health.level < self._reported[1]:
             self.get_logger().info(health.message)
-        self._said, self._said_at = gist, time.monotonic()
+        self._reported, self._reported_at = summary, time.monotonic()
 
     def _watch(self) -> None:
         try:
@@ -249,12 +249,10 @@ def _parameter_files() -> list[str]:
 
 def _misspelt(settings: Parameters) -> list[str]:
     """A parameter file's ``/**`` reaches every node, so another node's name is no mistake."""
-    strangers = [name for name in settings.unknown if not is_ros_parameter(name)]
-    if not strangers:
+    undeclared = [name for name in settings.unknown if not is_ros_parameter(name)]
+    if not undeclared:
         return []
-    from ..interface.catalogue import (
-        parameter_names,  # loads every node's settings, so only when needed
-    )
+    from ..interface.catalogue import parameter_names  # slow: it loads every node's settings
 
     known = parameter_names() | set(settings.declared)
-    return [f"ignored: {describe_unknown(name, known)}" for name in strangers if name not in known]
+    return [f"ignored: {describe_unknown(name, known)}" for name in undeclared if name not in known]

@@ -43,7 +43,7 @@ class CameraSource:
         self._recent: deque[tuple[float, Any]] = deque(maxlen=_REFERENCE_FRAMES)
         self._references: queue.SimpleQueue[Bytes] = queue.SimpleQueue()
         self._seconds = 0.0
-        self._pictures = node.publisher(images.IMAGE_TYPE, "segmentation")
+        self._overlays = node.publisher(images.IMAGE_TYPE, "segmentation")
         compressed = node.settings[PerceptionSettings].compressed_image
         kind = images.COMPRESSED_TYPE if compressed else images.IMAGE_TYPE
         remedy = "set compressed_image to match"
@@ -86,9 +86,9 @@ class CameraSource:
         view = self._pipeline.update(images.read_image(message), stamp_of(message))
         self._publish(view.grid, view.stamp)
         self._seconds = time.monotonic() - started
-        if self._pictures.get_subscription_count():
-            picture = images.write_image(make, view.picture(), view.stamp, frame_of(message))
-            self._pictures.publish(picture)
+        if self._overlays.get_subscription_count():
+            overlay = images.write_image(make, view.overlay(), view.stamp, frame_of(message))
+            self._overlays.publish(overlay)
 
     def _on_capture(self, request: Any, response: Any) -> Any:
         try:
@@ -102,9 +102,9 @@ class CameraSource:
         if len(recent) < 3:
             raise InputError(f"too few frames have just arrived; check {self.input.topic}")
         frames = [images.read_image(message) for message in recent]
-        picture = self._pipeline.make_reference(frames, stamp_of(recent[-1]))
+        reference = self._pipeline.make_reference(frames, stamp_of(recent[-1]))
         if path := self._settings.reference_image:
-            save_reference(path, picture)
-        self._references.put(picture)
+            save_reference(path, reference)
+        self._references.put(reference)
         kept = f"saved as {path}" if path else "not saved, because reference_image is not set"
-        return f"the reference picture is the median of {len(frames)} frames, {kept}"
+        return f"the reference image is the median of {len(frames)} frames, {kept}"

@@ -1,4 +1,4 @@
-"""A segmenter that needs no weights: whatever differs from a picture of the empty room.
+"""A segmenter that needs no weights: whatever differs from an image of the empty room.
 
 A pixel that is brighter, of another colour, or very dark is an obstacle. One that is only
 somewhat darker may be a shadow or a grey object. It is taken for a shadow only if the floor's
@@ -31,14 +31,14 @@ _GRAIN = 4.0  # grey levels; finer contrast is cut off here, so that one edge ca
 _STEP = 5  # an edge is sharp if it rises this much, and half its height, within 3 pixels
 _THIN = 11  # a dark line this deep and under 7 pixels wide is a leg, not a shadow
 _LATTICE = np.s_[::11, ::11]  # the pixels that noise is estimated from
-_SPECK = 6  # pixels; a smaller blob is noise
+_MIN_BLOB = 6  # pixels; a smaller blob is noise
 _SHADE, _CHANGED, _STRONG = 1, 2, 3
 
 
 class BackgroundSegmenter:
     """Compares RGB frames with ``reference``, which has their size and is never changed.
 
-    The light is judged on the whole picture; obstacles are looked for only in ``region``.
+    The light is judged on the whole image; obstacles are looked for only in ``region``.
     """
 
     def __init__(
@@ -54,10 +54,10 @@ class BackgroundSegmenter:
         smooth = _smoothed(reference)
         self._planes = _planes(smooth)
         grey: Bytes = np.asarray(cv2.cvtColor(smooth, cv2.COLOR_RGB2GRAY))
-        # An edge in the reference moves by a fraction of a pixel with every tremor of the mount.
+        # An edge in the reference moves by a fraction of a pixel with every vibration of the mount.
         contrast = _contrast(grey, 3).astype(np.float32)
         self._tolerance = (self._settings.change_threshold + 0.4 * contrast).ravel()
-        self._tremor = np.minimum(70 * contrast / (grey + 10.0), 255).astype(np.uint8)  # percent
+        self._vibration = np.minimum(70 * contrast / (grey + 10.0), 255).astype(np.uint8)  # percent
         self._grain = _grain(reference)
         self._energy = cv2.blur(self._grain * self._grain, _WINDOW)
 
@@ -87,15 +87,15 @@ class BackgroundSegmenter:
         # That test stops short of an object's edge. A small patch counts only beside a grey face.
         faces = _opened(missing & (kinds == 0), 3) & grown(_opened(doubtful, 3) & sharp, 6)
         solid |= grown(_opened(missing, 9), 5) | grown(faces, 4)
-        return _completed(solid | self._slight_edges(kinds, step, sharp), doubtful)
+        return _filled(solid | self._slight_edges(kinds, step, sharp), doubtful)
 
     def _slight_edges(self, kinds: Bytes, step: Bytes, sharp: Mask) -> Mask:
         """Runs of slight, sharp edges: all that shows of a thin thing of the floor's colour."""
-        # They mean nothing amid noise, or where the background itself stirs.
+        # They mean nothing amid noise, or where the background itself moves.
         usual = cv2.blur(cv2.threshold(step, 4 * _STEP, 0, cv2.THRESH_TRUNC)[1], (41, 41))
-        edges = sharp & (usual <= _STEP) & (step > 3 * usual) & (step > self._tremor)
+        edges = sharp & (usual <= _STEP) & (step > 3 * usual) & (step > self._vibration)
         edges &= ~grown(_opened(kinds > 0, 5) | (kinds == _STRONG), 3)
-        return cv2.boxFilter(edges.view(np.uint8), -1, (7, 7), normalize=False) >= _SPECK
+        return cv2.boxFilter(edges.view(np.uint8), -1, (7, 7), normalize=False) >= _MIN_BLOB
 
     def _texture(self, frame: Bytes, gain: Floats, light: Bytes) -> tuple[Mask, Mask]:
         """Where the floor's texture is there, and where it is not. A plain floor is neither."""
@@ -109,21 +109,21 @@ class BackgroundSegmenter:
 
 
 def average(frames: Sequence[Bytes]) -> Bytes:
-    """A reference picture from frames: their median, free of noise and of what only passed by."""
+    """A reference image from frames: their median, free of noise and of what only passed by."""
     stack = np.stack(frames)
     stack.partition(len(frames) // 2, axis=0)
     return stack[len(frames) // 2].copy()
 
 
-def save_reference(path: PathLike, picture: Bytes) -> None:
-    """Write an RGB picture as a PNG. One that is already there becomes ``NAME.previous.png``."""
+def save_reference(path: PathLike, image: Bytes) -> None:
+    """Write an RGB image as a PNG. One that is already there becomes ``NAME.previous.png``."""
     file = Path(os.path.expanduser(path))
     if file.suffix.lower() != ".png" or file.is_dir():
-        raise FileError(f"cannot save the reference picture as {file}; name a .png file")
+        raise FileError(f"cannot save the reference image as {file}; name a .png file")
     partial = file.with_suffix(".partial")
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(cv2.imencode(".png", picture[..., ::-1])[1].tobytes())
+        partial.write_bytes(cv2.imencode(".png", image[..., ::-1])[1].tobytes())
         if file.exists():
             file.replace(file.with_suffix(".previous.png"))
         partial.replace(file)
@@ -159,8 +159,8 @@ def _opened(mask: Mask, side: int) -> Mask:
     return cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_OPEN, _square(side)).view(bool)
 
 
-def _completed(solid: Mask, doubtful: Mask) -> Mask:
-    """Drop specks, and fill each blob's small holes and the doubtful pixels that it spans."""
+def _filled(solid: Mask, doubtful: Mask) -> Mask:
+    """Drop noise, and fill each blob's small holes and the doubtful pixels that it spans."""
     closed = cv2.morphologyEx(solid.view(np.uint8), cv2.MORPH_CLOSE, _square(3))
     outlines, tree = cv2.findContours(closed, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
     spanned = np.zeros_like(closed)
@@ -169,7 +169,7 @@ def _completed(solid: Mask, doubtful: Mask) -> Mask:
         if links[3] >= 0:
             if width * height < 0.01 * closed.size:
                 cv2.fillPoly(closed, [outline], (1,))
-        elif width * height < _SPECK:
+        elif width * height < _MIN_BLOB:
             closed[y : y + height, x : x + width] = 0
         else:
             cv2.fillConvexPoly(spanned, cv2.convexHull(outline), (1,))

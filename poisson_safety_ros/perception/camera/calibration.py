@@ -82,8 +82,8 @@ def calibrate(lens: Intrinsics, pixels: Floats, points: Floats) -> Calibration:
     return Calibration(camera, np.nan_to_num(errors, nan=np.inf), covariance)
 
 
-def find_markers(picture: Bytes, lens: Intrinsics, dictionary: str) -> dict[int, list[Floats]]:
-    """The centre pixels of the ArUco markers in an RGB picture, by id. An id may be seen twice."""
+def find_markers(image: Bytes, lens: Intrinsics, dictionary: str) -> dict[int, list[Floats]]:
+    """The centre pixels of the ArUco markers in an RGB image, by id. An id may be seen twice."""
     known = {name[5:].upper(): name for name in dir(cv2.aruco) if name.startswith("DICT_")}
     name = known.get(dictionary.strip().upper().removeprefix("DICT_"))
     if name is None:
@@ -91,7 +91,7 @@ def find_markers(picture: Bytes, lens: Intrinsics, dictionary: str) -> dict[int,
     options = cv2.aruco.DetectorParameters()
     options.cornerRefinementMethod = cv2.aruco.CORNER_REFINE_SUBPIX
     codes = cv2.aruco.getPredefinedDictionary(getattr(cv2.aruco, name))
-    grey = cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY)
+    grey = cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
     outlines, ids, _ = cv2.aruco.ArucoDetector(codes, options).detectMarkers(grey)
     centres: dict[int, list[Floats]] = {}
     for outline, number in zip(outlines, () if ids is None else ids.ravel(), strict=True):
@@ -103,11 +103,11 @@ def find_markers(picture: Bytes, lens: Intrinsics, dictionary: str) -> dict[int,
 
 
 def draw_grid(
-    picture: Bytes, camera: Camera, area: Sequence[float], pixels: Floats, labels: Sequence[str]
+    image: Bytes, camera: Camera, area: Sequence[float], pixels: Floats, labels: Sequence[str]
 ) -> Bytes:
-    """The picture with ``area``, floor lines every half metre, the axes and the points on it."""
-    drawn = picture.copy()
-    weight = max(round(picture.shape[1] / 900), 1)
+    """The image with ``area``, floor lines every half metre, the axes and the points on it."""
+    drawn = image.copy()
+    weight = max(round(image.shape[1] / 900), 1)
 
     def line(a: Sequence[float], b: Sequence[float], colour: tuple[int, ...], width: int) -> None:
         path = camera.project(np.linspace((*a, 0.0), (*b, 0.0), 60))

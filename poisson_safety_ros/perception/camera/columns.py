@@ -23,7 +23,7 @@ class Columns:
     """The pixels of every cell's column, as a stack of rectangles that together contain it.
 
     Attributes:
-        in_view: The cells whose whole column is inside the picture.
+        in_view: The cells whose whole column is inside the image.
     """
 
     def __init__(self, camera: Camera, geometry: GridGeometry, height: float) -> None:
@@ -55,7 +55,7 @@ class Columns:
         )
 
     def region(self, border: int) -> tuple[slice, slice]:
-        """The rows and columns of the picture that hold every column, and ``border`` more."""
+        """The rows and columns of the image that hold every column, and ``border`` more."""
         hulls = self._hulls[(self._hulls[:, 2:] > self._hulls[:, :2]).all(axis=1)].astype(int)
         x0, y0 = np.maximum(hulls[:, :2].min(axis=0) - border, 0)
         x1, y1 = hulls[:, 2:].max(axis=0) + border

@@ -1,4 +1,4 @@
-"""Pictures that show nothing. Each is a fault, never an empty room."""
+"""Images that show nothing. Each is a fault, never an empty room."""
 
 import cv2
 import numpy as np
@@ -14,11 +14,11 @@ def check_frame(frame: NDArray[np.uint8]) -> None:
 
 
 def check_exposure(frame: NDArray[np.uint8]) -> None:
-    """Refuse an RGB picture that is black, blown out or blank."""
+    """Refuse an RGB image that is black, blown out or blank."""
     grey = cv2.cvtColor(frame[::4], cv2.COLOR_RGB2GRAY)[:, ::4].copy()
     if np.count_nonzero(grey < 20) > 0.9 * grey.size:
-        raise InputError("the picture is black; check the lights, the lens cap and the exposure")
+        raise InputError("the image is black; check the lights, the lens cap and the exposure")
     if np.count_nonzero(grey >= 250) > 0.3 * grey.size:
-        raise InputError("the picture is blown out; lower the camera's exposure")
+        raise InputError("the image is blown out; lower the camera's exposure")
     if grey.min() == grey.max():
-        raise InputError("the picture is one flat colour; check the camera and its driver")
+        raise InputError("the image is one flat colour; check the camera and its driver")

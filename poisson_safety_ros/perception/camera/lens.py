@@ -12,7 +12,7 @@ from ...errors import InputError
 Floats = NDArray[np.float64]
 
 MAX_FRAME_PIXELS = 36_000_000
-"""The largest frame accepted. An 8K picture has 33 million pixels."""
+"""The largest frame accepted. An 8K image has 33 million pixels."""
 
 COEFFICIENTS = {"plumb_bob": (0, 4, 5), "rational_polynomial": (8,), "equidistant": (4,)}
 _WIDEST_ANGLE = math.radians(85.0)

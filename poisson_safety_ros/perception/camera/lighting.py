@@ -1,4 +1,4 @@
-"""How the light has changed since the reference picture, as a smooth gain.
+"""How the light has changed since the reference image, as a smooth gain.
 
 The gain is fitted afresh to every frame and is too smooth to take the shape of an object. The
 reference itself never changes, so nothing that stands still is ever learnt into it.
@@ -16,13 +16,13 @@ _PATCH = 8  # pixels along the side of one sample
 _FITTED = 1000  # samples that the gain is fitted to
 _GAINS = (1 / 3, 3.0)
 _MISMATCH = (
-    "the picture does not match the reference picture; if the camera has moved, calibrate and "
+    "the image does not match the reference image; if the camera has moved, calibrate and "
     "capture the reference again"
 )
 
 
 class Lighting:
-    """A quadratic brightness gain over the picture, times one gain for each colour."""
+    """A quadratic brightness gain over the image, times one gain for each colour."""
 
     def __init__(self, reference: NDArray[np.uint8]) -> None:
         height, width = reference.shape[:2]
@@ -54,12 +54,12 @@ class Lighting:
         else:
             clear[:] = True
         if usable.mean() <= 0.1:
-            raise InputError("the picture or its reference is too dark or too bright; set exposure")
+            raise InputError("the image or its reference is too dark or too bright; set exposure")
 
         level = float(median(ratio[usable]))
         if not _GAINS[0] < np.exp(level) < _GAINS[1]:
             raise InputError(
-                f"the picture is {np.exp(level):.2f} times as bright as the reference picture; "
+                f"the image is {np.exp(level):.2f} times as bright as the reference image; "
                 "restore the light, or capture the reference again"
             )
         terms, weights = self._terms.take(self._fitted, axis=0), np.zeros(6)

@@ -25,9 +25,9 @@ from .prompting import BoxPrompting, FloorPrompting, Network
 from .robot_removal import RobotRemoval
 from .settings import CameraSettings
 
-_FROZEN = "the picture is frozen: it equals the last one; restart the camera"
+_FROZEN = "the image is frozen: it equals the last one; restart the camera"
 _BORDER = 24  # pixels segmented beyond the grid, to see an object's outline and its approach
-_LENS_TOLERANCE = 0.005  # of the picture's width; a pose found with one lens is wrong for another
+_LENS_TOLERANCE = 0.005  # of the image's width; a pose found with one lens is wrong for another
 
 
 class Segmenter(Protocol):
@@ -47,7 +47,7 @@ class View:
     mask: Mask
     hidden: Mask
 
-    def picture(self) -> Bytes:
+    def overlay(self) -> Bytes:
         """The frame with obstacles tinted red and the robot's silhouette blue."""
         tinted = self.frame.copy()
         for channel, pixels in ((0, self.mask & ~self.hidden), (2, self.hidden)):
@@ -128,7 +128,7 @@ class CameraPipeline:
             self._network.from_boxes(grey, np.array([(0.0, 0.0, 8.0, 8.0)]))
 
     def make_reference(self, frames: Sequence[Bytes], stamp: float) -> Bytes:
-        """A reference picture from frames taken up to ``stamp``. Safe beside :meth:`update`."""
+        """A reference image from frames taken up to ``stamp``. Safe beside :meth:`update`."""
         self._check_uses_reference()
         for frame in frames:
             self._shrunk(frame)
@@ -142,11 +142,11 @@ class CameraPipeline:
             raise InputError("the robot is inside floor_area; take it out, with every obstacle")
         return average(frames)
 
-    def set_reference(self, picture: Bytes) -> None:
-        """Use this RGB picture as the empty room."""
+    def set_reference(self, image: Bytes) -> None:
+        """Use this RGB image as the empty room."""
         self._check_uses_reference()
         region = self._columns.region(_BORDER)
-        changes = BackgroundSegmenter(self._shrunk(picture), self.settings, region)
+        changes = BackgroundSegmenter(self._shrunk(image), self.settings, region)
         network = self._network
         self._segmenter = BoxPrompting(network, changes, self.settings) if network else changes
         self._removal.reset()
@@ -176,12 +176,12 @@ class CameraPipeline:
             raise InputError(f"the frame stamped {stamp:.3f} s is out of order")
         if self._segmenter is None:
             raise InputError(
-                f"there is no reference picture at {self.settings.reference_image!r}; set "
+                f"there is no reference image at {self.settings.reference_image!r}; set "
                 "reference_image, or clear the floor and call capture_reference"
             )
         if self.settings.remove_robot:
-            pose, doubt = self.poses.at(stamp)
-            hidden = self._removal.silhouette(pose, doubt)
+            pose, pose_age = self.poses.at(stamp)
+            hidden = self._removal.silhouette(pose, pose_age)
             mask = self._segmenter.segment(small, hidden)
             occupied, unknown = self._removal.update(mask, hidden, pose, stamp)
         else:
@@ -205,7 +205,7 @@ class CameraPipeline:
 
     def _check_uses_reference(self) -> None:
         if isinstance(self._segmenter, FloorPrompting):
-            raise SettingError("sam2_prompt is floor, which uses no reference picture")
+            raise SettingError("sam2_prompt is floor, which uses no reference image")
 
     def _shrunk(self, frame: Bytes) -> Bytes:
         check_frame(frame)

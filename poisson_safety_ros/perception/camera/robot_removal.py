@@ -1,4 +1,4 @@
-"""Taking the robot out of the picture without erasing what it hides.
+"""Taking the robot out of the image without erasing what it hides.
 
 Nothing inside the robot's silhouette is believed. Each pixel there keeps what it showed when it
 was last outside: floor, obstacle, or nothing yet. Something can only get behind the robot by
@@ -9,11 +9,11 @@ is forgotten.
 A cell whose column has a pixel with nothing known is unknown, with one exception that lets the
 robot stand and set off: a cell near the footprint that was free stays free, unless an obstacle
 beside it reaches into the silhouette. At the start those cells are presumed to have been free.
-After a break in the watch, anything may have come near: then a cell stays free only if its column
+After an interruption, anything may have come near: then a cell stays free only if its column
 looks like floor, or if the robot needs it to stand.
 
 While the pose is wrong, the robot itself is seen as an obstacle. So when the pose jumps back to
-where it was lost, what was learnt in between is dropped. A jump to elsewhere is a break.
+where it was lost, what was learnt in between is dropped. A jump to elsewhere is an interruption.
 """
 
 import math
@@ -33,8 +33,8 @@ from .settings import CameraSettings
 
 _CIRCLE = np.exp(2j * np.pi * np.arange(24) / 24) / math.cos(math.pi / 24)  # circumscribed
 _APPROACH = 8  # pixels from the silhouette within which a moving obstacle is followed
-_STRIDE = 20  # pixels that an obstacle is followed for between two frames
-_INROAD = 0.15  # m that an obstacle still partly seen is taken to reach past the silhouette
+_TRACKING_RANGE = 20  # pixels that an obstacle is followed for between two frames
+_HIDDEN_EXTENT = 0.15  # m that an obstacle still partly seen is taken to reach past the silhouette
 _MOTION_PERIOD = 1.0  # s; an obstacle that gains 3 pixels in this time counts as moving
 _LONGEST_PAUSE = 1.0  # s without a frame in which something could cross the edge unseen
 _LONGEST_LOSS = 30.0  # s for which a pose that jumps about may still come back
@@ -73,12 +73,12 @@ class RobotRemoval:
         # Pixels that were well inside the floor during the last period, and during this one.
         self._was_floor = [np.zeros(self._shape, dtype=bool) for _ in range(2)]
         self._period_began = -math.inf
-        self._intruder: Mask | None = None
+        self._mover: Mask | None = None
 
-    def silhouette(self, pose: Sequence[float], doubt: float = 0.0) -> Mask:
-        """Every pixel that the robot may cover, if ``pose`` is up to ``doubt`` seconds off."""
+    def silhouette(self, pose: Sequence[float], pose_age: float = 0.0) -> Mask:
+        """Every pixel that the robot may cover, if ``pose`` is up to ``pose_age`` seconds off."""
         robot, padding = self._robot, self._settings.silhouette_padding
-        radius = robot.radius + padding + doubt * robot.max_speed
+        radius = robot.radius + padding + pose_age * robot.max_speed
         rims = self._discs(pose)[:, None, None] + radius * _CIRCLE
         levels = np.linspace(0.0, robot.height + padding, 5)[:, None]
         points = np.stack(np.broadcast_arrays(rims.real, rims.imag, levels), axis=-1)
@@ -96,25 +96,29 @@ class RobotRemoval:
         discs, seen = self._discs(pose), mask & ~hidden
         before, starting = self._recall(discs, stamp)
         paused = abs(stamp - before.stamp) > _LONGEST_PAUSE
-        broken = paused or (starting and self._last is not None)
-        gone_in = self._follow_intruder(seen, hidden)
+        interrupted = paused or (starting and self._last is not None)
+        vanished_at = self._follow_mover(seen, hidden)
         floor = ~(mask | hidden)
-        if gone_in is None and not paused:
+        if vanished_at is None and not paused:
             floor |= before.floor & hidden
         obstacle = seen | (before.obstacle & hidden)
         unseen = ~(floor | obstacle)
-        if self._intruder is not None and (self._intruder & grown(hidden, 1)).any():
+        if self._mover is not None and (self._mover & grown(hidden, 1)).any():
             unseen |= mask & ~obstacle
 
         occupied = self._columns.touching(obstacle)
         unknown = ~self._columns.in_view
         if unseen.any():
-            # What is still coming in has not got far. What stood there from the start, or has gone
-            # in altogether, may be anywhere along the robot.
+            # What is still coming in has not got far. What stood there from the start, or is
+            # completely hidden, may be anywhere along the robot.
             anywhere = self._settings.start_clearance + self._robot.reach
-            extent = anywhere if starting or gone_in is not None else _INROAD
-            cut_off = (obstacle if gone_in is None else obstacle | gone_in) & grown(unseen, 1)
-            near = self._near_footprint(discs, cut_off, extent, mask & unseen if broken else None)
+            extent = anywhere if starting or vanished_at is not None else _HIDDEN_EXTENT
+            cut_off = (obstacle if vanished_at is None else obstacle | vanished_at) & grown(
+                unseen, 1
+            )
+            near = self._near_footprint(
+                discs, cut_off, extent, mask & unseen if interrupted else None
+            )
             unknown |= self._columns.touching(unseen) & ~(before.free & near)
 
         memory = _Memory(discs, stamp, floor, obstacle, ~(occupied | unknown))
@@ -131,11 +135,14 @@ class RobotRemoval:
                 self.reset()
             self._left, self._period_began = None, -math.inf
         if self._last is not None:
-            stride = 1.5 * self._robot.max_speed * abs(stamp - self._last.stamp) + 0.02
-            if np.abs(discs - self._last.discs).max() <= stride:
+            max_step = 1.5 * self._robot.max_speed * abs(stamp - self._last.stamp) + 0.02
+            if np.abs(discs - self._last.discs).max() <= max_step:
                 return self._last, False
             for memory in (self._tracked, self._left):
-                if memory is not None and np.abs(discs - memory.discs).max() < stride + _SAME_PLACE:
+                if (
+                    memory is not None
+                    and np.abs(discs - memory.discs).max() < max_step + _SAME_PLACE
+                ):
                     self._left = None if memory is self._left else self._left
                     return memory, False
             if self._left is None or stamp > self._left.stamp + _LONGEST_LOSS:
@@ -144,19 +151,19 @@ class RobotRemoval:
         everywhere = np.ones(self._geometry.shape, dtype=bool)
         return _Memory(discs, stamp, nothing, nothing, everywhere), True
 
-    def _follow_intruder(self, seen: Mask, hidden: Mask) -> Mask | None:
+    def _follow_mover(self, seen: Mask, hidden: Mask) -> Mask | None:
         """Follow what has moved up to the silhouette. If it vanished there, its last pixels."""
-        moved, last = seen & (self._was_floor[0] | self._was_floor[1]), self._intruder
+        moved, last = seen & (self._was_floor[0] | self._was_floor[1]), self._mover
         if last is None and not moved.any():
             return None
         edge = grown(hidden, _APPROACH)
-        intruder, vanished = moved & edge, False
-        if intruder.any():
-            intruder = moved & grown(intruder, _STRIDE)
+        mover, vanished = moved & edge, False
+        if mover.any():
+            mover = moved & grown(mover, _TRACKING_RANGE)
         if last is not None:
-            remains = (seen & last) | (moved & grown(last, _STRIDE))
-            intruder, vanished = intruder | remains, not remains.any()
-        self._intruder = intruder if (intruder & edge).any() else None
+            remains = (seen & last) | (moved & grown(last, _TRACKING_RANGE))
+            mover, vanished = mover | remains, not remains.any()
+        self._mover = mover if (mover & edge).any() else None
         return last if vanished else None
 
     def _note_floor(self, floor: Mask, stamp: float) -> None:

@@ -54,7 +54,7 @@ class Sam2Network:
     def from_points(self, frame: Bytes, points: Floats) -> Masks:
         """One mask for each point: the best of the three that an ambiguous prompt gets."""
         labels = np.ones((len(points), 1), dtype=np.int32)
-        coordinates = points[:, None] + 0.5  # SAM2 counts from the picture's corner
+        coordinates = points[:, None] + 0.5  # SAM2 counts from the image's corner
         return self._predict(frame, len(points), 3, point_coords=coordinates, point_labels=labels)
 
     def from_boxes(self, frame: Bytes, boxes: Floats) -> Masks:

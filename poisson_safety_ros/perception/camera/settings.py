@@ -8,7 +8,7 @@ from ...maps.geometry import GridGeometry
 from ...settings import Settings, setting
 
 MAX_FLOOR_CELLS = 250_000
-"""The largest camera grid. It has about as many cells as the segmented picture has pixels."""
+"""The largest camera grid. It has about as many cells as the segmented image has pixels."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class CameraSettings(Settings):
         high=5.0,
     )
     remove_robot: bool = setting(
-        True, "Take the robot out of the camera's picture. Every frame then needs a pose."
+        True, "Take the robot out of the camera's image. Every frame then needs a pose."
     )
     silhouette_padding: float = setting(
         0.02,
@@ -61,11 +61,11 @@ class CameraSettings(Settings):
         "background", "What tells obstacle from floor.", choices=("background", "sam2")
     )
     reference_image: str = setting(
-        "", "The picture of the empty room. The capture_reference service writes it."
+        "", "The image of the empty room. The capture_reference service writes it."
     )
     change_threshold: float = setting(
         14.0,
-        "The least difference from the reference picture that counts.",
+        "The least difference from the reference image that counts.",
         unit="grey levels",
         low=2.0,
         high=100.0,

@@ -21,9 +21,9 @@ def floor(request):
     return Renderer(TILTED, texture=request.param).empty_room()
 
 
-def shot(picture, seed=0):
-    noise = np.random.default_rng(seed).normal(0.0, 2.0, picture.shape)
-    return np.clip(np.round(picture + noise), 0, 255).astype(np.uint8)
+def shot(image, seed=0):
+    noise = np.random.default_rng(seed).normal(0.0, 2.0, image.shape)
+    return np.clip(np.round(image + noise), 0, 255).astype(np.uint8)
 
 
 def shadow(blur):
@@ -34,17 +34,17 @@ def shadow(blur):
 
 @pytest.mark.parametrize("colour", [(200, 60, 50), (235,) * 3, (30,) * 3, (100,) * 3, (125,) * 3])
 def test_an_object_is_found_whole_even_in_a_shadows_grey(floor, colour):
-    picture = floor.copy()
-    picture[PATCH] = colour
-    mask = BackgroundSegmenter(floor).segment(shot(picture))
+    image = floor.copy()
+    image[PATCH] = colour
+    mask = BackgroundSegmenter(floor).segment(shot(image))
     assert mask[INSIDE].all()
     assert not mask[:, :190].any()
 
 
 def test_a_thin_grey_leg_inside_a_shadow_is_found(floor):
-    picture = floor * shadow(4.0)
-    picture[160:200, 240:243] *= 0.7
-    assert BackgroundSegmenter(floor).segment(shot(picture))[162:198, 241].all()
+    image = floor * shadow(4.0)
+    image[160:200, 240:243] *= 0.7
+    assert BackgroundSegmenter(floor).segment(shot(image))[162:198, 241].all()
 
 
 def test_a_soft_shadow_is_floor(floor):
@@ -58,34 +58,34 @@ def test_a_hard_shadow_is_floor_only_where_texture_shows_through_it(floor):
 
 def test_an_object_of_the_floors_own_colour_is_found_by_the_missing_texture():
     floor = Renderer(TILTED).empty_room()
-    picture = floor.copy()
-    picture[PATCH] = floor[PATCH].mean(axis=(0, 1))
-    assert BackgroundSegmenter(floor).segment(shot(picture))[INSIDE].mean() > 0.95
+    image = floor.copy()
+    image[PATCH] = floor[PATCH].mean(axis=(0, 1))
+    assert BackgroundSegmenter(floor).segment(shot(image))[INSIDE].mean() > 0.95
 
 
 def test_a_thin_pole_of_almost_the_floors_colour_is_found(floor):
-    picture = floor.copy()
-    picture[100:200, 240:245] = 161
-    assert BackgroundSegmenter(floor).segment(shot(picture))[100:200, 240:245].mean() > 0.7
+    image = floor.copy()
+    image[100:200, 240:245] = 161
+    assert BackgroundSegmenter(floor).segment(shot(image))[100:200, 240:245].mean() > 0.7
 
 
 def test_under_drifting_light_the_floor_stays_floor_and_a_parked_object_never_fades(floor):
-    picture = floor.astype(float)
-    picture[PATCH] = 110
+    image = floor.astype(float)
+    image[PATCH] = 110
     segmenter, across = BackgroundSegmenter(shot(floor, 99)), np.linspace(-1, 1, 480)[:, None]
     for step in range(20):
         drift = np.sin(step / 3)
         light = (1 + 0.3 * drift) * (1 + 0.2 * drift * across) * (1 + drift * np.r_[0.06, 0, -0.06])
-        mask = segmenter.segment(shot(picture * light, step))
+        mask = segmenter.segment(shot(image * light, step))
         assert mask[INSIDE].all()
         assert np.count_nonzero(mask) < 1.4 * mask[PATCH].size
 
 
 def test_a_grey_sheet_drawn_over_most_of_the_view_is_not_a_change_of_light(floor):
-    segmenter, picture = BackgroundSegmenter(floor), floor.copy()
+    segmenter, image = BackgroundSegmenter(floor), floor.copy()
     for edge in range(100, 400, 40):
-        picture[40:320, 20:edge] = 105
-        assert segmenter.segment(shot(picture))[42:318, 22 : edge - 2].all()
+        image[40:320, 20:edge] = 105
+        assert segmenter.segment(shot(image))[42:318, 22 : edge - 2].all()
 
 
 @pytest.mark.parametrize(

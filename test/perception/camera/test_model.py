@@ -19,7 +19,7 @@ def test_projection_agrees_with_opencv_and_inverts_at_any_height():
     np.testing.assert_allclose(TILTED.to_floor(pixels, POINTS[:, 2]), POINTS[:, :2], atol=1e-4)
 
 
-def test_a_shrunk_camera_keeps_the_pictures_corners():
+def test_a_shrunk_camera_keeps_the_images_corners():
     shrunk = TILTED.resized(160, 120).project(POINTS)
     np.testing.assert_allclose((shrunk + 0.5) * 3, TILTED.project(POINTS) + 0.5)
 

@@ -50,14 +50,14 @@ def test_floor_outside_the_view_is_unknown():
         (lambda frame: frame[..., 0], "uint8 array"),
     ],
 )
-def test_a_useless_picture_is_a_fault_and_the_next_good_one_is_mapped(spoil, cause):
+def test_a_useless_image_is_a_fault_and_the_next_good_one_is_mapped(spoil, cause):
     rig = Rig(remove_robot=False)
     with pytest.raises(InputError, match=cause):
         rig.pipeline.update(spoil(rig.renderer.render(BOX)), 0.0)
     assert erased(rig.see(BOX).grid, BOX) == 0
 
 
-def test_a_repeated_picture_is_a_fault_unless_allowed():
+def test_a_repeated_image_is_a_fault_unless_allowed():
     strict, lenient = Rig(remove_robot=False), Rig(remove_robot=False, reject_repeats=False)
     frame = strict.renderer.render(BOX)
     assert [lenient.pipeline.update(frame, t).stamp for t in (1.0, 1.1)] == [1.0, 1.1]
@@ -102,17 +102,17 @@ def from_files(tmp_path):
 
 
 def test_the_first_frame_is_never_taken_for_the_empty_room(from_files):
-    with pytest.raises(InputError, match="no reference picture"):
+    with pytest.raises(InputError, match="no reference image"):
         from_files().update(Rig().renderer.render(BOX), 0.0)
 
 
 @pytest.mark.parametrize("mode", ["RGB", "RGBA", "P", "I;16"])
 def test_the_reference_may_be_saved_in_any_mode(from_files, tmp_path, mode):
     renderer = Rig().renderer
-    picture = Image.fromarray(renderer.empty_room())
+    image = Image.fromarray(renderer.empty_room())
     if mode == "I;16":
-        picture = Image.fromarray(np.asarray(picture.convert("L")) * np.uint16(257))
-    (picture.quantize() if mode == "P" else picture.convert(mode)).save(tmp_path / "room.png")
+        image = Image.fromarray(np.asarray(image.convert("L")) * np.uint16(257))
+    (image.quantize() if mode == "P" else image.convert(mode)).save(tmp_path / "room.png")
     grid = from_files().update(renderer.render(BOX), 0.0).grid
     assert erased(grid, BOX) == 0 and grid.occupied.mean() < 0.1
 
