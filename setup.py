@@ -24,6 +24,7 @@ setup(
     install_requires=[
         "cvxpy>=1.4",
         "daqp>=0.7",
+        "jinja2>=3.0",
         "matplotlib>=3.7",
         "numba>=0.59",
         "numpy>=1.24",

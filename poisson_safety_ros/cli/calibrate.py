@@ -6,16 +6,12 @@ import sys
 import numpy as np
 from PIL import Image
 
-from ..errors import FileError, InputError
 from ..io.image_file import read_image
 from ..io.output import output_folder
-from ..perception.camera.background import Bytes
-from ..perception.camera.calibration import calibrate, draw_grid, find_markers
+from ..perception.camera.calibration import calibrate, draw_grid
 from ..perception.camera.calibration_file import load_intrinsics, save_camera
-from ..perception.camera.lens import Floats, Intrinsics
-from ..perception.camera.point_lists import read_point_list
-
-_WIDEST_AREA = 500.0  # m
+from ..perception.camera.known_points import listed_points, marker_points
+from .arguments import add_output_arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,49 +47,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="CM",
         help="refuse a calibration that is worse than this (default: 3)",
     )
-    parser.add_argument(
-        "--out", default="calibration", metavar="DIR", help="(default: calibration)"
-    )
-    parser.add_argument("--overwrite", action="store_true", help="replace an earlier result")
+    add_output_arguments(parser, "calibration", "camera.yaml and grid.png")
 
 
 def run(arguments: argparse.Namespace) -> int:
     lens, image = load_intrinsics(arguments.intrinsics), read_image(arguments.image)
     lens.check_size(image.shape[1], image.shape[0])
     if arguments.markers:
-        labels, pixels, points = _from_markers(arguments, image, lens)
+        known, missing = marker_points(arguments.markers, image, lens, arguments.dictionary)
+        if missing:
+            print(f"Not found in the image: marker {', '.join(map(str, missing))}", file=sys.stderr)
     else:
-        lines, table = read_point_list(arguments.points, ("u", "v", "x", "y"))
-        labels, pixels, points = [f"line {line}" for line in lines], table[:, :2], table[:, 2:]
-    points = _upright(points, arguments.up_axis)
-    fit = calibrate(lens, pixels, points)
-
-    area = arguments.area or [*points.min(axis=0)[:2], *points.max(axis=0)[:2]]
-    if not all(0.0 < area[i + 2] - area[i] < _WIDEST_AREA for i in (0, 1)):
-        raise InputError(
-            "--area must be least x, least y, greatest x, greatest y, in metres"
-            if arguments.area
-            else f"the points are over {_WIDEST_AREA:g} m apart; give them in metres"
-        )
-    errors, limit = 100 * fit.errors, arguments.max_error
-    if not errors.max() <= limit:
-        raise InputError(
-            f"{labels[errors.argmax()]} is {errors.max():.1f} cm off, over --max-error {limit:g}; "
-            "check its numbers, then the others and the lens file"
-        )
-    uncertainty = 100 * fit.uncertainty(area)
-    if not uncertainty <= limit:
-        raise InputError(
-            f"the points leave part of the area uncertain by {uncertainty:.1f} cm, over "
-            f"--max-error {limit:g}; add points near its corners"
-        )
+        known = listed_points(arguments.points)
+    known = known.upright(arguments.up_axis)
+    fit = calibrate(lens, known.pixels, known.points)
+    area = known.area(arguments.area)
+    errors, uncertainty = fit.checked_errors(known.labels, area, arguments.max_error)
 
     with output_folder(arguments.out, arguments.overwrite) as folder:
         save_camera(folder / "camera.yaml", fit.camera)
-        Image.fromarray(draw_grid(image, fit.camera, area, pixels, labels)).save(
-            folder / "grid.png"
-        )
-    for label, error in zip(labels, errors, strict=True):
+        drawn = draw_grid(image, fit.camera, area, known.pixels, known.labels)
+        Image.fromarray(drawn).save(folder / "grid.png")
+    for label, error in zip(known.labels, errors, strict=True):
         print(f"{label:>12}  {error:4.1f} cm")
     x, y, z = fit.camera.position
     tilt = np.degrees(np.arccos(np.clip(-fit.camera.rotation[2, 2], -1.0, 1.0)))
@@ -107,38 +82,3 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"  calibration_file: {arguments.out}/camera.yaml")
     print(f"  floor_area: [{', '.join(f'{value:.2f}' for value in area)}]")
     return 0
-
-
-def _from_markers(
-    arguments: argparse.Namespace, image: Bytes, lens: Intrinsics
-) -> tuple[list[str], Floats, Floats]:
-    lines, table = read_point_list(arguments.markers, ("id", "x", "y"))
-    seen = find_markers(image, lens, arguments.dictionary)
-    places: dict[int, Floats] = {}
-    for line, (number, *place) in zip(lines, table, strict=True):
-        if not number.is_integer() or number in places:
-            raise FileError(
-                f"{arguments.markers}, line {line}: the id {number:g} is repeated or not whole"
-            )
-        if len(seen.get(int(number), ())) > 1:
-            raise InputError(f"marker {number:g} is in the image twice; use each id once")
-        places[int(number)] = np.array(place)
-    used = [number for number in places if number in seen]
-    if len(used) < 4:
-        raise InputError(
-            f"only {len(used)} of the listed markers are in the image (found: {sorted(seen)}), "
-            "and 4 are needed; check --dictionary, or print them larger"
-        )
-    if missing := [str(number) for number in places if number not in seen]:
-        print(f"Not found in the image: marker {', '.join(missing)}", file=sys.stderr)
-    pixels, points = np.array([seen[n][0] for n in used]), np.array([places[n] for n in used])
-    return [f"marker {number}" for number in used], pixels, points
-
-
-def _upright(points: Floats, up_axis: str) -> Floats:
-    """The points with z up, turned as the nodes turn poses. With no z they lie on the floor."""
-    if up_axis == "z":
-        return np.nan_to_num(points)
-    if np.isnan(points).any():
-        raise InputError("with --up-axis y every point needs x, y and z")
-    return points[:, (0, 2, 1)] * (1.0, -1.0, 1.0)

@@ -5,20 +5,18 @@ import contextlib
 import math
 import sys
 
-import numpy as np
-
 from ..errors import FileError, InputError
+from ..evaluation.bags.motion import read_motion
 from ..evaluation.bags.poses import BagPoses
 from ..evaluation.bags.reader import Bag
 from ..evaluation.bags.topics import find_commands, listing
-from ..evaluation.identification import Fit, Floats, identify
+from ..evaluation.identification import Fit, identify
 from ..io.parameter_file import read_parameters
-from ..messages.commands import read_command
 from ..nodes.interface.catalogue import parameter_names
 from ..nodes.interface.parameters import Parameters
 from ..pose.readings import PoseSettings
 from ..robot import PRESETS, Robot
-from .bag_arguments import add_bag_arguments, printable
+from .arguments import add_bag_arguments, printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
                 "record cmd_vel too"
             )
         print(printable(f"pose: {source.topic.name}\ncommands: {topic.name}"))
-        poses, commands = _read(bag, source, topic.name)
+        poses, commands = read_motion(bag, source, topic.name)
     for warning in bag.warnings:
         print(printable(f"warning: {warning}"), file=sys.stderr)
 
@@ -65,31 +63,6 @@ def run(arguments: argparse.Namespace) -> int:
         f"    robot_margin: {max(math.ceil(fit.sway * 100) / 100, least):g}"
     )
     return 0
-
-
-def _read(bag: Bag, source: BagPoses, topic: str) -> tuple[Floats, Floats]:
-    """Poses at their stamps and commands at their arrival; on two clocks, both at their arrival."""
-    poses, commands = [], []
-    if two_clocks := bool(source.clock_offset()):
-        bag.warnings.append(
-            "the pose is stamped by another clock than the recorder's, so its arrival times are "
-            "used, and the delay includes its latency"
-        )
-    source.rewind()
-    faults: dict[str, InputError] = {}
-    for record in bag.records({topic, *source.topics()}):
-        try:
-            if record.topic == topic:
-                commands.append((record.time, *read_command(record.decode())))
-            elif reading := source.read(record):
-                time = record.time if two_clocks or not reading.stamp else reading.stamp
-                poses.append((time, *reading.pose))
-        except InputError as error:  # an untracked body leaves a gap, which the fit skips
-            faults[record.topic] = error
-    for name, rows in ((source.topic.name, poses), (topic, commands)):
-        if len(rows) < 2 and name in faults:
-            raise InputError(f"{name} is of no use: {faults[name]}")
-    return np.array(poses), np.array(commands)
 
 
 def _describe(fit: Fit) -> str:

@@ -18,7 +18,7 @@ from ..nodes.interface.catalogue import EXECUTABLES, parameter_names
 from ..nodes.interface.parameters import Parameters
 from ..robot import PRESETS
 from ..settings import describe_unknown
-from .bag_arguments import add_bag_arguments, printable
+from .arguments import add_bag_arguments, add_output_arguments, printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,10 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--robot", type=str.lower, choices=tuple(PRESETS), help="default: that of --params, or go2"
     )
-    parser.add_argument(
-        "--out", type=Path, default=Path("out/replay"), metavar="DIR", help="default: %(default)s"
-    )
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    add_output_arguments(parser, "out/replay", "the report, the table and the bag")
     parser.add_argument(
         "--set",
         action="append",

@@ -2,11 +2,11 @@
 
 import argparse
 import sys
-from pathlib import Path
 
 from ..evaluation.paper import comparison, deadlocks, fields, trials
 from ..evaluation.paper.claims import table
 from ..io.output import output_folder
+from .arguments import add_output_arguments
 
 EXPERIMENTS = {
     "fields": fields.run,
@@ -17,14 +17,7 @@ EXPERIMENTS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--out",
-        type=Path,
-        default=Path("out/paper"),
-        metavar="DIR",
-        help="folder for the figures and claims.md (default: %(default)s)",
-    )
-    parser.add_argument("--overwrite", action="store_true", help="replace those files in DIR")
+    add_output_arguments(parser, "out/paper", "the figures and claims.md")
     parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, help="run just these experiments")
     parser.add_argument("--quick", action="store_true", help="fewer starts and rooms")
 

@@ -6,29 +6,20 @@ from pathlib import Path
 import numpy as np
 
 from ..evaluation import plots
-from ..field.safety_field import SafetyField
 from ..field.settings import SynthesisSettings
 from ..field.storage import save_field
 from ..field.synthesizer import Synthesizer
 from ..io.output import output_folder
 from ..maps.map_server import load_map
-from ..maps.occupancy import OccupancyMap
 from ..robot import PRESETS, Robot
+from .arguments import add_output_arguments
 
 _OF_MOVING_MAPS = ("rate_smoothing", "max_obstacle_speed")
-_BORDER = 0.5  # m shown around the explored part of the map
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("map", type=Path, help="the map's YAML file")
-    parser.add_argument(
-        "--out",
-        type=Path,
-        default=Path("out/solve"),
-        metavar="DIR",
-        help="folder for field.npz and field.png (default: %(default)s)",
-    )
-    parser.add_argument("--overwrite", action="store_true", help="replace those files in DIR")
+    add_output_arguments(parser, "out/solve", "field.npz and field.png")
     parser.add_argument("--robot", default="go2", help=f"{', '.join(PRESETS)} (default: go2)")
     parser.add_argument("--robot-radius", metavar="M", help="radius of the footprint's discs")
     parser.add_argument("--robot-margin", metavar="M", help="clearance kept beyond them")
@@ -57,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
         field = synthesizer.update(grid, stamp=0.0)
         save_field(folder / "field.npz", field)
         title = f"{arguments.robot}, {synthesizer.settings.forcing} forcing"
-        _draw(folder / "field.png", field, grid, title)
+        plots.field_figure(field, grid, title).savefig(folder / "field.png")
 
     rows, columns = grid.shape
     print(f"map:      {columns} x {rows} cells of {grid.resolution:g} m")
@@ -77,19 +68,3 @@ def run(arguments: argparse.Namespace) -> int:
         )
     print(f"wrote {arguments.out / 'field.npz'} and {arguments.out / 'field.png'}")
     return 0
-
-
-def _draw(path: Path, field: SafetyField, grid: OccupancyMap, title: str) -> None:
-    figure = plots.new_figure(10.0, 8.0)
-    ax = figure.subplots()
-    image = plots.draw_field(ax, field, grid)
-    explored = np.argwhere(~grid.unknown | (field.h > 0.0))
-    if len(explored):  # a SLAM map is mostly unexplored border
-        points = grid.geometry.to_world(explored[:, ::-1])
-        (left, bottom), (right, top) = points.min(axis=0) - _BORDER, points.max(axis=0) + _BORDER
-        ax.set(xlim=(left, right), ylim=(bottom, top))
-        figure.set_figheight(float(np.clip(8.3 * (top - bottom) / (right - left) + 1.2, 4.0, 12.0)))
-    ax.set_title(title)
-    figure.colorbar(image, ax=ax, label="safety function h", shrink=0.8)
-    figure.legend(handles=plots.map_legend(), loc="outside lower center", ncols=4, frameon=False)
-    figure.savefig(path)

@@ -75,7 +75,7 @@ def draw_field(
         ax.contour(x, y, field.h, [0.0], colors=UNSAFE, linewidths=0.9, zorder=1)
     if grid is not None:
         draw_map(ax, grid)
-    _frame(ax, field.geometry)
+    _frame(ax, corners_of(field.geometry))
     return image
 
 
@@ -87,6 +87,21 @@ def map_legend() -> list[Any]:
     areas = {"occupied": OBSTACLE, "unknown": UNKNOWN, "h < 0": BUFFER}
     patches = [Patch(color=colour, label=label) for label, colour in areas.items()]
     return [*patches, Line2D([], [], color=UNSAFE, label="h = 0")]
+
+
+def field_figure(field: "SafetyField", grid: OccupancyMap, title: str) -> "Figure":
+    """h over the explored part of a map, with a colour bar and a legend."""
+    figure = new_figure(10.0, 8.0)
+    ax = figure.subplots()
+    image = draw_field(ax, field, grid)
+    explored = np.argwhere(~grid.unknown | (field.h > 0.0))
+    if len(explored):  # a SLAM map is mostly unexplored border
+        _frame(ax, grid.geometry.to_world(explored[:, ::-1]), border=0.5)
+        figure.set_figheight(float(np.clip(8.3 * ax.get_data_ratio() + 1.2, 4.0, 12.0)))
+    ax.set_title(title)
+    figure.colorbar(image, ax=ax, label="safety function h", shrink=0.8)
+    figure.legend(handles=map_legend(), loc="outside lower center", ncols=4, frameon=False)
+    return figure
 
 
 def draw_cells(
@@ -103,12 +118,16 @@ def draw_cells(
     image = ax.imshow(
         values, origin="lower", extent=(0, width, 0, height), transform=placed, **style
     )
-    _frame(ax, geometry)
+    _frame(ax, corners_of(geometry))
     return image
 
 
-def _frame(ax: "Axes", geometry: GridGeometry) -> None:
+def corners_of(geometry: GridGeometry) -> NDArray[np.float64]:
+    """The four outer corners of a grid, in the world."""
     rows, columns = geometry.shape
-    corners = geometry.to_world(np.array([(0, 0), (columns, 0), (0, rows), (columns, rows)]) - 0.5)
-    (left, bottom), (right, top) = corners.min(axis=0), corners.max(axis=0)
+    return geometry.to_world(np.array([(0, 0), (columns, 0), (0, rows), (columns, rows)]) - 0.5)
+
+
+def _frame(ax: "Axes", points: NDArray[np.float64], border: float = 0.0) -> None:
+    (left, bottom), (right, top) = points.min(axis=0) - border, points.max(axis=0) + border
     ax.set(xlim=(left, right), ylim=(bottom, top), xlabel="x (m)", ylabel="y (m)", aspect="equal")

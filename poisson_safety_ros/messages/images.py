@@ -46,6 +46,7 @@ def read_image(message: Any) -> Frame:
     """An Image or a CompressedImage as ``[row, column, RGB]``."""
     if hasattr(message, "format"):
         return _decompress(message)
+    # cv_bridge needs a ROS installation, and rosbags-image ignores the padding of rows.
     encoding = message.encoding.strip().lower()
     if encoding not in _ENCODINGS:
         raise InputError(

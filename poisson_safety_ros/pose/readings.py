@@ -68,8 +68,7 @@ def body_pose(
 ) -> PoseReading:
     """The reading for a tracked frame's position and quaternion (x, y, z, w).
 
-    Every pose comes through here, and nothing else applies the settings. The arithmetic is written
-    out because scipy's Rotation is many times slower for a single pose.
+    Every pose comes through here, and nothing else applies the settings.
 
     Raises:
         InputError: These numbers are not the pose of an upright robot.
@@ -105,7 +104,7 @@ def body_pose(
 
 
 def rotation_rows(x: float, y: float, z: float, w: float) -> tuple[tuple[float, ...], ...]:
-    """The rotation matrix of a unit quaternion."""
+    """A unit quaternion's matrix. For one pose at a time, scipy's Rotation is much slower."""
     return (
         (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y - z * w), 2.0 * (x * z + y * w)),
         (2.0 * (x * y + z * w), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z - x * w)),

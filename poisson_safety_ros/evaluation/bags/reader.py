@@ -18,7 +18,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from ...errors import FileError, InputError
-from . import repair as bag_repair
+from . import repair
 
 _SUFFIXES = (".mcap", ".db3", ".bag", ".mcap.zstd", ".db3.zstd", ".bag.active")
 _SUFFIX = re.compile(f"({'|'.join(map(re.escape, _SUFFIXES))})$")
@@ -138,15 +138,15 @@ class Bag:
             return _Part(name, self._stack.enter_context(rosbag1.Reader(file)))
         scratch = Path(self._stack.enter_context(tempfile.TemporaryDirectory()))
         if file.suffix == ".zstd":
-            file = bag_repair.decompressed(file, scratch)
-        log = bag_repair.write_ahead_log(file)
+            file = repair.decompressed(file, scratch)
+        log = repair.write_ahead_log(file)
         if not (log.exists() and log.stat().st_size):  # rosbags would ignore what is in the log
             # rosbags puts the path in a URI unquoted, where #, ? and % would change it.
             (alias := scratch / f"alias{file.suffix}").symlink_to(file.resolve())
             with contextlib.suppress(rosbag2.ReaderError):
                 return _Part(name, self._stack.enter_context(rosbag2.Reader(alias)))
         mcap = file.suffix == ".mcap"
-        copy = (bag_repair.closed_mcap if mcap else bag_repair.salvaged_database)(file, scratch)
+        copy = (repair.closed_mcap if mcap else repair.salvaged_database)(file, scratch)
         reader = self._stack.enter_context(rosbag2.Reader(copy))
         self.warnings.append(f"{name} is truncated or was never closed; its readable part is used")
         return _Part(name, reader, indexed=not mcap)
@@ -205,7 +205,7 @@ def _types_for(link: Connection, ros1: bool) -> Typestore:
 
     Only topics that are read get here, so an unknown or broken custom type does no harm.
     """
-    standard = _standard(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
+    standard = standard_types(ros1=True) if ros1 else standard_types()
     if link.msgtype in standard.types:
         return standard
     own = get_typestore(Stores.EMPTY)
@@ -216,4 +216,7 @@ def _types_for(link: Connection, ros1: bool) -> Typestore:
     return own if link.msgdef.data else standard
 
 
-_standard = functools.cache(get_typestore)
+@functools.cache
+def standard_types(ros1: bool = False) -> Typestore:
+    """The standard message types of ROS 2, or of ROS 1."""
+    return get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable
 from pathlib import Path
-from types import TracebackType
 from typing import Any
 
 import numpy as np
@@ -19,10 +18,9 @@ from rosbags.interfaces import (
     QosTime,
 )
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
-from rosbags.typesys import Stores, get_typestore
-from rosbags.typesys.store import Typestore
 
 from ...errors import FileError
+from .reader import standard_types
 
 _NEVER = QosTime(0, 0)
 _LATCHED = Qos(
@@ -36,12 +34,6 @@ _LATCHED = Qos(
     _NEVER,
     False,
 )
-
-
-@functools.cache
-def standard_types() -> Typestore:
-    """The standard ROS 2 message types."""
-    return get_typestore(Stores.ROS2_JAZZY)
 
 
 def make(name: str, /, **fields: Any) -> Any:
@@ -79,12 +71,7 @@ class BagWriter:
             storage.compressor = zstandard.ZstdCompressor(level=-1).compress
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
+    def __exit__(self, *exception: object) -> None:
         self._writer.close()
 
     def write(self, topic: str, message: Any, time: float, latched: bool = False) -> None:

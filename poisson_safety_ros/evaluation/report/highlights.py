@@ -84,7 +84,7 @@ class Highlights:
         images = list({id(m.image): m.image for m in self._moments if m.image}.values())
         if not images:
             return None
-        corners = np.concatenate([corners_of(image.geometry) for image in images])
+        corners = np.concatenate([plots.corners_of(image.geometry) for image in images])
         low, size = corners.min(axis=0), np.ptp(corners, axis=0)
         resolution = max(images[0].geometry.resolution, size.max() / _MAX_PIXELS)
         columns, rows = np.ceil(size / resolution - 1e-6).astype(int)
@@ -124,12 +124,6 @@ class Highlights:
         image = MapImage(_encode(codes, plots.SAFE_COLOURS), geometry)
         self._whole = (field, image) if geometry.shape == field.h.shape else None
         return Moment(step, image, peak)
-
-
-def corners_of(geometry: GridGeometry) -> NDArray[np.float64]:
-    """The four outer corners of a grid, in the world."""
-    rows, columns = geometry.shape
-    return geometry.to_world(np.array([(0, 0), (columns, 0), (0, rows), (columns, rows)]) - 0.5)
 
 
 def _danger(step: Step) -> float:

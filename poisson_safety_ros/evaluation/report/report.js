@@ -1,5 +1,6 @@
 "use strict";
 // Draws the maps and charts of report.html. Text only ever goes in through textContent.
+// They are plain SVG because the page must open offline, and plotly.js would add megabytes to it.
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);

@@ -31,6 +31,23 @@ class Calibration:
     errors: Floats
     covariance: Floats
 
+    def checked_errors(
+        self, labels: Sequence[str], area: Sequence[float], limit: float
+    ) -> tuple[Floats, float]:
+        """Each point's error and the area's uncertainty, in cm. None may be over ``limit``."""
+        errors = 100 * self.errors
+        if not errors.max() <= limit:
+            raise InputError(
+                f"{labels[int(errors.argmax())]} is {errors.max():.1f} cm off, over --max-error "
+                f"{limit:g}; check its numbers, then the others and the lens file"
+            )
+        if not (uncertainty := 100 * self.uncertainty(area)) <= limit:
+            raise InputError(
+                f"the points leave part of the area uncertain by {uncertainty:.1f} cm, over "
+                f"--max-error {limit:g}; add points near its corners"
+            )
+        return errors, uncertainty
+
     def uncertainty(self, area: Sequence[float]) -> float:
         """The largest standard error, in metres, on the visible floor in (x0, y0, x1, y1)."""
         floor = np.mgrid[area[0] : area[2] : 15j, area[1] : area[3] : 15j, 0:1].reshape(3, -1).T

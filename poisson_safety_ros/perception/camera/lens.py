@@ -104,11 +104,11 @@ class Intrinsics:
             )
 
     def to_pixels(self, rays: ArrayLike) -> Floats:
-        """The pixel that sees each ray."""
+        """The pixel that sees each ray. cv2.projectPoints is slower: it adds a Jacobian."""
         return self._distort(np.asarray(rays, dtype=np.float64)) * self.focal + self.centre
 
     def to_rays(self, pixels: ArrayLike) -> Floats:
-        """The ray that each pixel sees, or NaN where the model has none."""
+        """Each pixel's ray. Where there is none, cv2.undistortPoints invents one; this is NaN."""
         wanted = (np.asarray(pixels, dtype=np.float64) - self.centre) / self.focal
         straight, bent = self._radial_table
         aim = wanted.copy()

@@ -59,6 +59,7 @@ def read_point_list(path: PathLike, names: Sequence[str]) -> tuple[list[int], Fl
 
 
 def _separator(lines: list[str]) -> str:
+    """csv.Sniffer takes a decimal comma for the separator."""
     last = lines[-1].strip() if lines else ""
     for mark in ";\t|":
         if mark in last:

@@ -1,4 +1,4 @@
-"""What the subcommands that read a bag have in common."""
+"""The arguments that several subcommands share."""
 
 import argparse
 from pathlib import Path
@@ -12,6 +12,13 @@ def add_bag_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--params", type=Path, metavar="FILE", help="the nodes' parameter file")
     parser.add_argument("--pose", metavar="TOPIC", help="the robot's pose; /tf to take it from TF")
     parser.add_argument("--body-frame", metavar="FRAME", help="the robot's frame in TF")
+
+
+def add_output_arguments(parser: argparse.ArgumentParser, default: str, contents: str) -> None:
+    """The folder for the results, and whether earlier ones may be replaced."""
+    meaning = f"folder for {contents} (default: {default})"
+    parser.add_argument("--out", type=Path, default=Path(default), metavar="DIR", help=meaning)
+    parser.add_argument("--overwrite", action="store_true", help="replace those files in DIR")
 
 
 def printable(text: str) -> str:
