@@ -22,6 +22,12 @@ if TYPE_CHECKING:
     from .field.synthesizer import Synthesizer as Synthesizer
     from .maps.map_server import load_map as load_map
     from .maps.occupancy import OccupancyMap as OccupancyMap
+    from .perception.camera.model import Camera as Camera
+    from .perception.camera.pipeline import CameraPipeline as CameraPipeline
+    from .perception.camera.settings import CameraSettings as CameraSettings
+    from .perception.ranges import RangeMapper as RangeMapper
+    from .perception.ranges import RangeSettings as RangeSettings
+    from .perception.ranges.returns import Returns as Returns
     from .robot import Robot as Robot
     from .solver.poisson import solve_poisson as solve_poisson
 
@@ -30,6 +36,9 @@ __version__ = "0.1.0"
 # Names load on first use, so that a bridge or `--help` does not wait for numba and scipy.
 _HOMES = {
     "Backstepping": "control.high_order.backstepping",
+    "Camera": "perception.camera.model",
+    "CameraPipeline": "perception.camera.pipeline",
+    "CameraSettings": "perception.camera.settings",
     "ChainStatus": "control.high_order.chain",
     "Decision": "control.decision",
     "HighOrderCBF": "control.high_order.hocbf",
@@ -37,6 +46,9 @@ _HOMES = {
     "OccupancyMap": "maps.occupancy",
     "PoissonSafetyError": "errors",
     "Progress": "control.navigation.navigator",
+    "RangeMapper": "perception.ranges",
+    "RangeSettings": "perception.ranges",
+    "Returns": "perception.ranges.returns",
     "Robot": "robot",
     "SafetyField": "field.safety_field",
     "SafetyFilter": "control.filter",

@@ -6,14 +6,18 @@ import runpy
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 
 
-def test_the_library_tutorial_prints_what_its_comments_say(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("page", ["docs/library.md", "test/fixtures/library_v1.md"])
+def test_a_tutorial_prints_what_its_comments_say(tmp_path, monkeypatch, capsys, page):
     monkeypatch.chdir(tmp_path)
-    page = (ROOT / "docs/library.md").read_text(encoding="utf-8")
-    code = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
-    exec(compile(code, "docs/library.md", "exec"), {})
+    code = "\n".join(
+        re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    )
+    exec(compile(code, page, "exec"), {})
     promised = re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE)
     assert len(promised) > 5 and capsys.readouterr().out.splitlines() == promised
 

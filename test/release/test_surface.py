@@ -4,7 +4,6 @@ A later release may add to any of them. A new argument is optional and follows t
 """
 
 import importlib.util
-import re
 from pathlib import Path
 
 import pytest
@@ -107,12 +106,3 @@ def test_a_node_keeps_its_parameters_with_their_types_units_and_choices(node):
         then, now = RELEASED["parameters"][name], declared[name]
         assert (now.kind.__name__, now.unit) == (then["kind"], then["unit"]), name
         assert set(then["choices"]) <= set(now.choices) and now.live >= then["live"], name
-
-
-def test_the_released_tutorial_prints_what_it_did(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    page = (FIXTURES / "library_v1.md").read_text(encoding="utf-8")
-    code = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
-    exec(compile(code, "library_v1.md", "exec"), {})
-    promised = re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE)
-    assert len(promised) > 5 and capsys.readouterr().out.splitlines() == promised

@@ -74,7 +74,7 @@ class CameraPipeline:
         network: Network | None = None,
         jumps: JumpSettings | None = None,
     ) -> None:
-        self.settings = settings = settings or CameraSettings()
+        self.settings = settings = CameraSettings.given(settings or CameraSettings())
         self._network = network
         if network is None and settings.segmenter == "sam2":
             from .sam2_network import Sam2Network
@@ -85,7 +85,7 @@ class CameraPipeline:
                 "calibration_file is not set; make one with poisson-safety calibrate"
             )
         self.camera = camera or load_camera(settings.calibration_file)
-        self.poses = PoseHistory(robot, jumps)
+        self.poses = PoseHistory(Robot.given(robot), jumps)
 
         lens = self.camera.intrinsics
         shrink = math.ceil(max(lens.width, lens.height) / settings.segmentation_size)
