@@ -7,12 +7,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..compiled import array_kernel, inlined
+from ..perception.ranges.placement import Singles
 from .scene import Obstacle
-
-Singles = NDArray[np.float32]
 
 NOTHING = np.float32(1e9)
 """The range of a ray that has met nothing."""
@@ -65,27 +63,6 @@ def cast_room(eyes: Singles, rays: Singles, size: Singles, ranges: Singles) -> N
         side = size[axis]
         for i in range(len(ranges)):
             ranges[i] = min(ranges[i], _slab(eyes[axis, i], rays[axis, i], _ZERO, side)[1])
-
-
-@array_kernel
-def carry(
-    first: Singles, last: Singles, shares: Singles, local: Singles
-) -> tuple[Singles, Singles]:
-    """Eyes and rays of a sensor that moves from one 4 x 4 pose to another, nearby one."""
-    eyes, rays = np.empty_like(local), np.empty_like(local)
-    for axis in range(3):
-        a, b, c, d = first[axis, 0], first[axis, 1], first[axis, 2], first[axis, 3]
-        da, db, dc, dd = last[axis, 0] - a, last[axis, 1] - b, last[axis, 2] - c, last[axis, 3] - d
-        for i in range(len(shares)):
-            s = shares[i]
-            eyes[axis, i] = d + s * dd
-            x, y, z = local[0, i], local[1, i], local[2, i]
-            rays[axis, i] = (a + s * da) * x + (b + s * db) * y + (c + s * dc) * z
-    for i in range(len(shares)):
-        scale = _ONE / np.sqrt(rays[0, i] ** 2 + rays[1, i] ** 2 + rays[2, i] ** 2)
-        for axis in range(3):
-            rays[axis, i] *= scale
-    return eyes, rays
 
 
 @inlined

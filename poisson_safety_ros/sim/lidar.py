@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from ..errors import SettingError
 from ..perception.lidars import LIDARS, Lidar
-from ..perception.ranges.mapper import rigid_transform
+from ..perception.ranges.placement import Singles, place, rigid_transform
 from ..perception.ranges.returns import Returns
-from .casting import NOTHING, Singles, carry, cast, cast_room, solids
-from .scene import Floats, Obstacle, Scene
+from .casting import NOTHING, cast, cast_room, solids
+from .scene import Obstacle, Scene
 
 Pattern = Callable[[float, Singles], Singles]
 """(stamp, seconds after it) to unit vectors ``[(x, y, z), ray]`` in the sensor's frame."""
@@ -129,7 +129,7 @@ class Sweep:
     @property
     def points(self) -> Singles:
         """``[ray, (x, y, z)]``. A ray with no echo is (0, 0, 0), as Livox's driver has it."""
-        return self.rays * np.where(self.echoed, self.ranges, np.float32(0.0))[:, None]
+        return np.ascontiguousarray((self.rays.T * np.where(self.echoed, self.ranges, 0)).T)
 
     @property
     def returns(self) -> Returns:
@@ -137,7 +137,7 @@ class Sweep:
         if self.model.planar:
             misses = self.rays[self.ranges == np.inf] * farthest
             return Returns(self.points.astype(float), misses.astype(float), nearest)
-        return Returns(self.points.astype(float))
+        return Returns(self.points.astype(float), times=self.times.astype(float))
 
 
 class SimulatedLidar:
@@ -171,24 +171,31 @@ class SimulatedLidar:
         local = model.pattern(stamp + self._switched_on, times)
         ranges = np.full(model.points, NOTHING)
 
-        eyes, rays = carry(self._sensor(start), self._sensor(end), shares, local)
+        eyes, rays = self._rays(local, start, end)
         cast_room(eyes, rays, self._room, ranges)
         for rows in (self._still, solids(self._moving, stamp, stamp + self.duration)):
             cast(eyes, rays, shares, rows, ranges)
         gait = (0.0, 0.0) if tuple(start) == tuple(end) else (stamp, stamp + self.duration)
-        mount = self._mount.astype(np.float32)
-        eyes, rays = carry(mount, mount, shares, local)
-        cast(eyes, rays, shares, solids(model.body, *gait), ranges)
+        if model.body:
+            eyes, ends = place(local, shares, np.array([self._mount] * 3))
+            cast(eyes, ends - eyes, shares, solids(model.body, *gait), ranges)
 
         ranges += np.float32(model.noise) * self._random.standard_normal(len(ranges), np.float32)
         ranges[ranges > model.reach[1]] = np.inf
         ranges[ranges < model.reach[0]] = np.nan
         return Sweep(local.T, ranges, times, model)
 
-    def _sensor(self, pose: Sequence[float]) -> Singles:
-        x, y, yaw, roll, pitch, rise = (*pose, 0.0, 0.0, 0.0)[:6]
-        body: Floats = rigid_transform(x, y, self.model.lidar.body_height + rise, roll, pitch, yaw)
-        return (body @ self._mount).astype(np.float32)
+    def _rays(
+        self, local: Singles, start: Sequence[float], end: Sequence[float]
+    ) -> tuple[Singles, Singles]:
+        first, last = (np.array((*pose, 0.0, 0.0, 0.0)[:6]) for pose in (start, end))
+        last[2] = first[2] + math.remainder(last[2] - first[2], math.tau)
+        bodies = [
+            rigid_transform(x, y, self.model.lidar.body_height + rise, roll, pitch, yaw)
+            for x, y, yaw, roll, pitch, rise in (first, (first + last) / 2.0, last)
+        ]
+        eyes, ends = place(local, self._shares, np.array(bodies) @ self._mount)
+        return eyes, ends - eyes
 
 
 def sway(time: float, speed: float) -> tuple[float, float, float]:

@@ -1,5 +1,6 @@
 """A simulated lidar and the real mapper, as the sensor of a closed loop."""
 
+import bisect
 import math
 from collections import deque
 from collections.abc import Sequence
@@ -43,17 +44,20 @@ class Onboard:
         while (stamp := self._sweeps * self.lidar.period) + self.lidar.duration <= now + 1e-9:
             start, end = self._body(stamp), self._body(stamp + self.lidar.duration)
             returns = self.lidar.sweep(stamp, start, end).returns
-            self.grid = self.mapper.update(returns, start[:3], stamp, tilt=start[3:5])
+            self.grid = self.mapper.update(
+                returns, start[:3], stamp, tilt=start[3:5], pose_at=lambda t: self._body(t)[:5]
+            )
             maps.append((self.grid, stamp))
             self._sweeps += 1
+        while len(self._path) > 2 and self._path[1][0] <= stamp - self.lidar.period:
+            self._path.popleft()
         return maps
 
     def _body(self, time: float) -> tuple[float, ...]:
-        """x, y, yaw, roll, pitch and rise at a time that is no earlier than the last one."""
+        """x, y, yaw, roll, pitch and rise, between the poses observed."""
         path = self._path
-        while len(path) > 2 and path[1][0] <= time:
-            path.popleft()
-        (before, a), (after, b) = path[0], path[min(1, len(path) - 1)]
+        later = min(max(bisect.bisect(path, time, key=lambda entry: entry[0]), 1), len(path) - 1)
+        (before, a), (after, b) = path[max(later - 1, 0)], path[later]
         span = max(after - before, 1e-9)
         steps = b[0] - a[0], b[1] - a[1], math.remainder(b[2] - a[2], math.tau)
         share = min(max((time - before) / span, 0.0), 1.0)

@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 from poisson_safety_ros.errors import InputError
 from poisson_safety_ros.evaluation.bags.writer import make
 from poisson_safety_ros.messages.transforms import TransformTree, read_transform
-from poisson_safety_ros.perception.ranges.mapper import rigid_transform
+from poisson_safety_ros.perception.ranges.placement import rigid_transform
 
 
 def transform(shift, quaternion):

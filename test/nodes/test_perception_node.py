@@ -180,7 +180,8 @@ def test_a_scan_is_placed_by_the_pose_and_the_mounting(graph):
 def test_a_cloud_is_levelled_by_the_bodys_roll_and_pitch(graph):
     turn, eye = Rotation.from_euler("xyz", (0.15, -0.2, 0.7)), np.array([0.0, 0.0, 0.3])
     floor = np.mgrid[-2.5:2.5:0.1, -2.5:2.5:0.1, 0:1].reshape(3, -1).T
-    cloud = turn.inv().apply(np.vstack([floor, [(1.52, -1.02, 0.25)]]) - eye).astype(np.float32)
+    post = [(1.52, -1.02, z) for z in (0.15, 0.2, 0.25)]
+    cloud = turn.inv().apply(np.vstack([floor, post]) - eye).astype(np.float32)
     fields = [
         make("sensor_msgs/msg/PointField", name=name, offset=4 * i, datatype=7, count=1)
         for i, name in enumerate("xyz")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from poisson_safety_ros.errors import SettingError
-from poisson_safety_ros.perception.ranges.mapper import rigid_transform
+from poisson_safety_ros.perception.ranges.placement import rigid_transform
 from poisson_safety_ros.robot import Robot
 from poisson_safety_ros.sim.lidar import CEILING, MODELS, SimulatedLidar, scanner
 from poisson_safety_ros.sim.scene import Obstacle, Scene
@@ -30,8 +30,8 @@ def test_each_point_lies_on_a_surface_as_seen_from_the_pose_at_its_own_time(name
     for point, time in list(zip(sweep.points, sweep.times, strict=True))[:: model.points // 700]:
         x, y, z = placed(model, point, start + step * time / lidar.duration)
         gap = abs(ROOM.distance((x, y), 0.5 + time))
-        assert min(gap, abs(z), abs(z - CEILING)) < 5e-3
-        upright += gap < 5e-3
+        assert min(gap, abs(z), abs(z - CEILING)) < 1e-3
+        upright += gap < 1e-3
     assert upright > 20
 
 

@@ -13,7 +13,7 @@ from ...maps.occupancy import OccupancyMap
 from ...messages.commands import BODY_FRAME
 from ...messages.header import frame_of
 from ...perception.camera.settings import CameraSettings
-from ...perception.ranges.mapper import RangeSettings
+from ...perception.ranges.settings import RangeSettings
 from ...pose.jumps import JumpSettings
 from ...pose.monitor import PoseCheckSettings
 from ...pose.readings import PoseSettings

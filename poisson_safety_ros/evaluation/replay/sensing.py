@@ -10,15 +10,15 @@ from ...messages.images import read_camera_info, read_image
 from ...messages.scans import read_cloud, read_scan
 from ...perception.camera.pipeline import CameraPipeline
 from ...perception.camera.settings import CameraSettings
-from ...perception.ranges.mapper import RangeSettings
 from ...perception.ranges.pipeline import RangePipeline
+from ...perception.ranges.settings import RangeSettings
 from ...pose.jumps import JumpSettings
 from ...robot import Robot
 from ..bags.poses import BagPoses
 
 
 class RangeSensing:
-    """Scans or clouds. ``notes`` gains a line if the sensor's mounting had to be assumed."""
+    """Scans or clouds. ``notes`` gains a line for each setting that is in doubt."""
 
     def __init__(self, values: Mapping[str, Any], poses: BagPoses, notes: list[str]) -> None:
         self._pipeline = RangePipeline(
@@ -35,7 +35,10 @@ class RangeSensing:
         lookup = self._bag_poses.tree.lookup if self._bag_poses.has_tf else None
         returns = read_scan(message) if scan else read_cloud(message)
         grid = self._pipeline.update(returns, stamp, frame, lookup, in_world)
-        if (doubt := self._pipeline.doubt) and not self._notes:
+        # The figures in a doubt change from sweep to sweep; its remedy does not.
+        if (doubt := self._pipeline.doubt) and not any(
+            doubt.partition(";")[2] in note for note in self._notes
+        ):
             self._notes.append(f"{doubt[0].upper()}{doubt[1:]}.")
         return grid
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ...messages.commands import BODY_FRAME
 from ...perception.camera.settings import CameraSettings
-from ...perception.ranges.mapper import RangeSettings
+from ...perception.ranges.settings import RangeSettings
 from ...pose.jumps import JumpSettings
 from ...pose.readings import PoseSettings
 from ...robot import Robot

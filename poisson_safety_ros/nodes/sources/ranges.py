@@ -10,8 +10,8 @@ from ...maps.occupancy import OccupancyMap
 from ...messages.header import frame_of, stamp_of
 from ...messages.scans import read_cloud, read_scan
 from ...messages.transforms import Matrix, read_transform
-from ...perception.ranges.mapper import RangeSettings
 from ...perception.ranges.pipeline import RangePipeline
+from ...perception.ranges.settings import RangeSettings
 from ...pose.jumps import JumpSettings
 from ..interface.perception_settings import PerceptionSettings
 from ..interface.settings import FrameSettings

@@ -10,20 +10,21 @@ from ...maps.occupancy import OccupancyMap
 from ...pose.history import PoseHistory
 from ...pose.jumps import JumpSettings
 from ...robot import Robot
-from .mapper import RangeMapper, RangeSettings
+from .mapper import RangeMapper
 from .returns import Returns
+from .settings import RangeSettings
 
 Lookup = Callable[[str, str, float], NDArray[np.float64] | None]
 """TF: (target, source, stamp) to a 4 x 4 matrix, or None if nothing joins the frames."""
 
 
 class RangePipeline:
-    """Places each sweep by the pose at its stamp and the sensor's mounting.
+    """Places each sweep by the poses while it was taken, and the sensor's mounting.
 
     Attributes:
         poses: Takes the body's (x, y, yaw, roll, pitch).
         from_tf: Whether TF gave the last sweep's mounting, and not ``sensor_mount``.
-        doubt: What had to be assumed about the mounting, if anything.
+        doubt: What had to be assumed, or suggests a wrong setting; empty if nothing.
     """
 
     def __init__(
@@ -34,7 +35,7 @@ class RangePipeline:
         jumps: JumpSettings | None = None,
     ) -> None:
         self.mapper, self.poses = RangeMapper(robot, settings), PoseHistory(robot, jumps)
-        self.from_tf, self.doubt = False, ""
+        self.from_tf, self.doubt, self._assumed = False, "", ""
         self._body, self._shifts = body_frame.lstrip("/"), 0
 
     def update(
@@ -55,9 +56,17 @@ class RangePipeline:
         if self.poses.shifts != self._shifts:
             self._shifts = self.poses.shifts
             self.mapper.forget()
-        return self.mapper.update(
-            returns, pose[:3], stamp, mounting, tilt=pose[3:], in_world=in_world
+        grid = self.mapper.update(
+            returns,
+            pose[:3],
+            stamp,
+            mounting,
+            tilt=pose[3:],
+            in_world=in_world,
+            pose_at=lambda time: self.poses.at(time)[0],
         )
+        self.doubt = self._assumed or self.mapper.doubt
+        return grid
 
     def _mounting(
         self, frame: str, stamp: float, lookup: Lookup | None
@@ -72,7 +81,7 @@ class RangePipeline:
                 "body_frame or sensor_mount"
             )
         self.from_tf = found is not None
-        self.doubt = unplaced * (
+        self._assumed = unplaced * (
             f"with no TF, {frame!r} is taken to be at the body's origin, facing forwards; set "
             "sensor_mount if it is not"
         )

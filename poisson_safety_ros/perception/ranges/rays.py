@@ -14,37 +14,12 @@ from ...compiled import kernel
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
-TOP_LAYER = 62
-"""The highest layer that :func:`trace` records."""
-
-
-def cells_at(points: Floats, side: int) -> NDArray[np.int64]:
-    """The flat index of the cell that holds each point, or -1 outside the grid."""
-    cells = np.empty(len(points), dtype=np.int64)
-    _locate(points, side, cells)
-    return cells
-
-
-def trace(starts: Floats, ends: Floats, side: int) -> NDArray[np.uint64]:
-    """For each cell, one bit for every layer in which a segment touches it.
-
-    Rows are (column, row, layer), or (column, row) in layer 0. Anything below counts as layer 0.
-    """
-    bits = np.zeros((side, side), dtype=np.uint64)
-    _trace(starts, ends, bits)
-    return bits
-
 
 def touched(starts: Floats, ends: Floats, side: int) -> Mask:
     """The cells that any of the plane segments passes through."""
-    return trace(starts, ends, side).astype(bool)
-
-
-def behind(eye: Floats, points: Floats, depth: float, side: int) -> Mask:
-    """The cells that rays from ``eye`` cross in the ``depth`` after each point."""
-    ends = np.empty(points.shape)
-    _extend(eye, points, depth, ends)
-    return touched(points, ends, side)
+    mask = np.zeros((side, side), dtype=bool)
+    _touch(starts, ends, mask)
+    return mask
 
 
 def wedges(eye: Floats, beams: Floats, blind: Floats, max_gap: float, side: int) -> Mask:
@@ -78,52 +53,27 @@ def interior(polygon: Floats, side: int) -> Mask:
 
 
 @kernel
-def _locate(points: Floats, side: int, cells: NDArray[np.int64]) -> None:
-    for i in range(len(points)):
-        x, y = points[i, 0], points[i, 1]
-        cells[i] = int(y) * side + int(x) if 0.0 <= x < side and 0.0 <= y < side else -1
-
-
-@kernel
-def _trace(starts: Floats, ends: Floats, bits: NDArray[np.uint64]) -> None:
-    side, layered = len(bits), starts.shape[1] > 2
-    one = np.uint64(1)
+def _touch(starts: Floats, ends: Floats, mask: Mask) -> None:
+    side = len(mask)
     for i in range(len(starts)):
-        x, y, z = starts[i, 0], starts[i, 1], starts[i, 2] if layered else 0.0
-        dx, dy, dz = ends[i, 0] - x, ends[i, 1] - y, ends[i, 2] - z if layered else 0.0
+        x, y = starts[i, 0], starts[i, 1]
+        dx, dy = ends[i, 0] - x, ends[i, 1] - y
         column, row = math.floor(x), math.floor(y)
         # The fractions of the segment at which it next crosses a column and a row boundary.
         next_x = (column + (dx > 0.0) - x) / dx if dx != 0.0 else np.inf
         next_y = (row + (dy > 0.0) - y) / dy if dy != 0.0 else np.inf
         across_x, across_y = 1.0 / max(abs(dx), 1e-300), 1.0 / max(abs(dy), 1e-300)
-        entered, flat = 0.0, z == 0.0 and dz == 0.0
         while True:
-            left = min(next_x, next_y, 1.0)
-            inside = 0 <= column < side and 0 <= row < side
-            if inside and flat:
-                bits[row, column] |= one
-            elif inside:
-                a, b = z + dz * entered, z + dz * left
-                low, high = int(max(min(a, b), 0.0)), min(int(max(a, b, 0.0)), TOP_LAYER)
-                if low <= high:
-                    bits[row, column] |= (one << np.uint64(high + 1)) - (one << np.uint64(low))
-            if left >= 1.0:
+            if 0 <= column < side and 0 <= row < side:
+                mask[row, column] = True
+            if min(next_x, next_y) >= 1.0:
                 break
-            entered = left
             if next_x < next_y:
                 column += 1 if dx > 0.0 else -1
                 next_x += across_x
             else:
                 row += 1 if dy > 0.0 else -1
                 next_y += across_y
-
-
-@kernel
-def _extend(eye: Floats, points: Floats, depth: float, ends: Floats) -> None:
-    for i in range(len(points)):
-        stretch = depth / max(math.hypot(points[i, 0] - eye[0], points[i, 1] - eye[1]), 1e-9)
-        for axis in range(2):
-            ends[i, axis] = points[i, axis] + stretch * (points[i, axis] - eye[axis])
 
 
 @kernel

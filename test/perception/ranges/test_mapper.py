@@ -8,7 +8,8 @@ from support.lidar import cast, fan, scan_of
 
 from poisson_safety_ros.errors import InputError
 from poisson_safety_ros.messages.scans import read_scan
-from poisson_safety_ros.perception.ranges.mapper import RangeMapper, RangeSettings, rigid_transform
+from poisson_safety_ros.perception.ranges import RangeMapper, RangeSettings
+from poisson_safety_ros.perception.ranges.placement import rigid_transform
 from poisson_safety_ros.perception.ranges.returns import Returns
 from poisson_safety_ros.robot import Robot
 
@@ -84,7 +85,7 @@ def test_no_free_cell_of_a_scan_touches_an_obstacle(beams):
         assert len(cells) * 0.05**2 > 9.0
 
 
-def test_no_free_cell_of_a_cloud_touches_an_obstacle():
+def test_no_free_cell_of_a_cloud_holds_more_than_a_corner_between_two_rays():
     random = np.random.default_rng(0)
     for _ in range(8):
         boxes, ranges = clutter(random, lowest_top=0.3), mapper(sensor_mount=MOUNT)
@@ -92,7 +93,8 @@ def test_no_free_cell_of_a_cloud_touches_an_obstacle():
             pose = (0.3 * step, 0.0, random.uniform(-3, 3))
             grid = ranges.update(cloud_of(boxes, pose), pose, 0.1 * step)
         cells = free_cells(grid)
-        assert not shapely.intersects(footprints(boxes), cells).any()
+        # The rays are half a degree apart, which is 2.6 cm at 3 m.
+        assert not shapely.intersects(footprints(boxes).buffer(-0.026), cells).any()
         assert len(cells) * 0.05**2 > 15.0
 
 
@@ -176,7 +178,8 @@ def test_so_does_its_scan_once_projected_into_the_world():
 
 
 def test_a_drop_in_the_floor_is_an_obstacle():
-    grid = mapper(sensor_mount=MOUNT).update(Returns(np.array([[2.64, 0.04, -1.0]])), HOME, 0.0)
+    below = np.array([(2.64, y, -1.0) for y in (0.04, 0.08, 0.12)])
+    grid = mapper(sensor_mount=MOUNT).update(Returns(below), HOME, 0.0)
     assert state(grid, 1.52, 0.02) == "occupied"
 
 

@@ -8,8 +8,8 @@ from support.lidar import scan_of
 
 from poisson_safety_ros.errors import InputError
 from poisson_safety_ros.messages.scans import read_scan
-from poisson_safety_ros.perception.ranges.mapper import RangeSettings
 from poisson_safety_ros.perception.ranges.pipeline import RangePipeline
+from poisson_safety_ros.perception.ranges.settings import RangeSettings
 from poisson_safety_ros.robot import Robot
 
 HOME = (0.0, 0.0, 0.0)

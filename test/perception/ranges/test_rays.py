@@ -21,8 +21,3 @@ def test_the_interior_is_what_exact_geometry_finds():
         star = 10 + random.uniform(1, 18, (12, 1)) * np.stack((np.cos(angles), np.sin(angles)), 1)
         expected = shapely.contains_xy(shapely.Polygon(star), X + 0.5, Y + 0.5)
         assert (rays.interior(star, SIDE) == expected).all()
-
-
-def test_a_rising_ray_records_the_layers_that_it_passes_in_each_cell():
-    bits = rays.trace(np.array([[0.0, 0.5, -0.5]]), np.array([[3.0, 0.5, 5.5]]), 3)
-    assert bits[0].tolist() == [0b11, 0b1110, 0b111000]

@@ -7,19 +7,11 @@ def test_a_moved_window_keeps_what_stays_in_it_and_forgets_the_rest():
     random = np.random.default_rng(0)
     world = random.random((40, 40))
     for before, after in random.integers(12, 24, (200, 2, 2)):
-        grid = RollingGrid(8.0, 1.0)
+        grid = RollingGrid(8.0, 1.0, np.array(-np.inf))
         old, new = (np.s_[y - 4 : y + 4, x - 4 : x + 4] for x, y in (before, after))
         grid.follow(before + 0.5)
-        grid.hit_at[:] = world[old]
+        grid.cells[:] = world[old]
         grid.follow(after + 0.5)
         remembered = np.full(world.shape, -np.inf)
         remembered[old] = world[old]
-        assert (grid.hit_at == remembered[new]).all()
-
-
-def test_only_points_in_the_window_are_located():
-    grid = RollingGrid(4.0, 1.0)
-    grid.follow(np.array((2.5, 2.5)))
-    inside, cells = grid.locate(np.array([(0, 0), (-0.1, 1), (3.9, 2.5), (4, 1), (1, -1e7)]))
-    assert inside.tolist() == [True, False, True, False, False]
-    assert cells.tolist() == [0, 11]
+        assert (grid.cells == remembered[new]).all()

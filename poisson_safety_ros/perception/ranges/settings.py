@@ -1,0 +1,108 @@
+"""The settings of the range mapper."""
+
+from dataclasses import dataclass
+
+from ...errors import SettingError
+from ...settings import Settings, setting
+from ..lidars import LIDARS
+
+
+@dataclass(frozen=True)
+class RangeSettings(Settings):
+    """How returns become cells."""
+
+    resolution: float = setting(0.05, "Side of a grid cell.", unit="m", low=0.005, high=1.0)
+    range_window: float = setting(
+        6.0, "Side of the square grid that follows the robot.", unit="m", low=1.0, high=200.0
+    )
+    sensor_mount: tuple[float, ...] = setting(
+        (0.0,) * 6,
+        "The range sensor in the body frame, where TF does not give it: x, y, z, roll, pitch, yaw.",
+        unit="m, rad",
+        length=6,
+    )
+    body_height: float = setting(
+        0.0, "Height of the body frame above the floor.", unit="m", low=0.0, high=5.0
+    )
+    floor_tolerance: float = setting(
+        0.08, "Points up to this height are floor, not obstacle.", unit="m", low=0.0, high=1.0
+    )
+    headroom: float = setting(
+        0.15, "Points further than this above the robot are ignored.", unit="m", low=0.0, high=5.0
+    )
+    max_drop: float = setting(
+        0.2, "Points further than this below the floor mark a hole.", unit="m", above=0.0
+    )
+    clearing_height: float = setting(
+        0.25, "A cloud's ray frees a cell only if it passes below this.", unit="m", above=0.0
+    )
+    max_ray_gap: float = setting(
+        0.1,
+        "Space between rays is free where they are no further apart than this.",
+        unit="m",
+        above=0.0,
+        high=1.0,
+    )
+    inf_is_free: bool = setting(True, "A beam with no echo (+inf) shows free space.")
+    self_margin: float = setting(
+        0.0,
+        "Points within the footprint grown by this are the robot itself. May be negative.",
+        unit="m",
+        low=-10.0,
+        high=1.0,
+    )
+    blind_radius: float = setting(
+        1.0,
+        "Unseen floor this near the starting point is taken to be clear.",
+        unit="m",
+        low=0.0,
+        high=10.0,
+    )
+    obstacle_depth: float = setting(
+        0.6, "Free floor this far behind a return becomes unknown.", unit="m", low=0.0, high=100.0
+    )
+    obstacle_memory: float = setting(
+        1.0, "The longest that an obstacle is kept while rays pass through it.", unit="s", low=0.0
+    )
+    free_memory: float = setting(
+        20.0,
+        "Free floor beyond blind_radius becomes unknown after this long out of sight.",
+        unit="s",
+        low=0.0,
+    )
+    lidar: str = setting(
+        "none",
+        "A known lidar, which gives sensor_mount, body_height and self_mask where they are unset.",
+        choices=("none", *LIDARS),
+    )
+    self_mask: tuple[float, ...] = setting(
+        (),
+        "Boxes in the body frame whose points are the robot itself: x, y, z of the lower corner, "
+        "then of the upper one.",
+        unit="m",
+        group=6,
+    )
+    zero_is_no_echo: bool = setting(
+        False, "The scanner writes 0 for a beam with no echo, as a Neato or a TurtleBot3 does."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for start in range(0, len(self.self_mask), 6):
+            box = self.self_mask[start : start + 6]
+            if any(low >= high for low, high in zip(box[:3], box[3:], strict=True)):
+                raise SettingError(
+                    f"self_mask has the empty box {box}; give x, y, z of its lower corner, then "
+                    "of its upper one"
+                )
+
+    def with_lidar(self) -> "RangeSettings":
+        """These settings, completed by those of ``lidar``."""
+        if self.lidar not in LIDARS:
+            return self
+        known = LIDARS[self.lidar]
+        return self.replace(
+            sensor_mount=self.sensor_mount if any(self.sensor_mount) else known.sensor_mount,
+            body_height=self.body_height or known.body_height,
+            self_mask=self.self_mask or known.self_mask,
+        )
