@@ -17,7 +17,11 @@
     # network_interface: enp3s0        # the one wired to the robot; required
     # enable_stamped_cmd_vel: true     # TwistStamped, as Nav2 sends from Kilted on
 
-    # The pose.
+    # The robot's own lidar and odometry need only this line. See docs/bringup.md.
+    # source: onboard
+
+    # Another pose.
+    # sensor_clock: own                # the pose and the sensor are not stamped by this computer's clock
     # pose_type: rigid_bodies          # or pose_stamped, odometry, pose_with_covariance
     # rigid_body: "1"                  # the robot's name among the RigidBodies
     # pose_frame: map                  # take the pose to be in this frame, whatever its header says

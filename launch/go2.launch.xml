@@ -1,6 +1,7 @@
 <?xml version="1.0"?>
 <!-- A Unitree Go2 behind the safety filter. The bridge starts disarmed; docs/bringup.md has the checklist.
 
+     ros2 launch poisson_safety_ros go2.launch.xml source:=onboard network_interface:=enp3s0
      ros2 launch poisson_safety_ros go2.launch.xml network_interface:=enp3s0 params_file:=lab.yaml
 -->
 <launch>

@@ -13,11 +13,12 @@
        description="Parameters of every node."/>
   <arg name="namespace" default="" description="Namespace of the nodes and their topics."/>
   <arg name="source" default=""
-       description="Where obstacles come from. A map never goes stale; a costmap must keep coming. Left empty, params_file names the sensor.">
+       description="Where obstacles come from. onboard is the robot's own lidar and odometry. A map never goes stale; a costmap must keep coming. Left empty, params_file names the sensor.">
     <choice value=""/>
     <choice value="camera"/>
     <choice value="scan"/>
     <choice value="points"/>
+    <choice value="onboard"/>
     <choice value="map"/>
     <choice value="costmap"/>
   </arg>
@@ -37,6 +38,8 @@
   <arg name="reference_image" default="" description="The empty room, for the background segmenter."/>
   <arg name="floor_area" default="" description="The camera's grid: [least x, least y, greatest x, greatest y]."/>
   <arg name="floor_points" default="" description="Three or more clear spots that prompt SAM2: [x, y, x, y, ...]."/>
+  <arg name="sensor_mount" default="" description="The range sensor on the body: [x, y, z, roll, pitch, yaw]."/>
+  <arg name="sensor_clock" default="" description="shared, or own if the pose and the sensor are stamped by other clocks."/>
   <arg name="fixed_frame" default="" description="The frame of the pose and the grid."/>
   <arg name="pose_type" default="" description="pose_stamped, odometry, pose_with_covariance or rigid_bodies."/>
   <arg name="up_axis" default="" description="The pose's vertical axis: z, or y as in Motive."/>
@@ -50,7 +53,7 @@
 
   <push_ros_namespace namespace="$(var namespace)"/>
   <set_parameter name="robot" value="$(var robot)" if='$(eval "len(\"$(var robot)\") > 0")'/>
-  <set_parameter name="source" value="$(var source)" if="$(eval '\'$(var source)\' in (\'camera\', \'scan\', \'points\')')"/>
+  <set_parameter name="source" value="$(var source)" if="$(eval '\'$(var source)\' in (\'camera\', \'scan\', \'points\', \'onboard\')')"/>
   <set_parameter name="static_map" value="$(eval '\'$(var source)\' == \'map\'')" if='$(eval "len(\"$(var source)\") > 0")'/>
   <set_parameter name="calibration_file" value="$(var calibration_file)" if='$(eval "len(\"$(var calibration_file)\") > 0")'/>
   <set_parameter name="segmenter" value="$(var segmenter)" if='$(eval "len(\"$(var segmenter)\") > 0")'/>
@@ -59,6 +62,8 @@
   <!-- A list goes in quotes, or launch hands it to the node as a Python tuple. -->
   <set_parameter name="floor_area" value="'$(var floor_area)'" if='$(eval "len(\"$(var floor_area)\") > 0")'/>
   <set_parameter name="floor_points" value="'$(var floor_points)'" if='$(eval "len(\"$(var floor_points)\") > 0")'/>
+  <set_parameter name="sensor_mount" value="'$(var sensor_mount)'" if='$(eval "len(\"$(var sensor_mount)\") > 0")'/>
+  <set_parameter name="sensor_clock" value="$(var sensor_clock)" if='$(eval "len(\"$(var sensor_clock)\") > 0")'/>
   <set_parameter name="fixed_frame" value="$(var fixed_frame)" if='$(eval "len(\"$(var fixed_frame)\") > 0")'/>
   <set_parameter name="pose_type" value="$(var pose_type)" if='$(eval "len(\"$(var pose_type)\") > 0")'/>
   <set_parameter name="up_axis" value="$(var up_axis)" if='$(eval "len(\"$(var up_axis)\") > 0")'/>
@@ -82,7 +87,7 @@
         ros_args="--params-file $(var params_file)" output="screen"/>
 
   <group if="$(var rviz)">
-    <let name="shown_frame" value="$(eval '\'$(var fixed_frame)\' or \'map\'')"/>
+    <let name="shown_frame" value="$(eval '\'$(var fixed_frame)\' or (\'odom\' if \'$(var source)\' == \'onboard\' else \'map\')')"/>
     <node pkg="rviz2" exec="rviz2"
           args="-d $(find-pkg-share poisson_safety_ros)/config/poisson_safety.rviz -f $(var shown_frame)"/>
     <!-- Everything is drawn in the fixed frame. This only makes that frame exist where there is no TF. -->

@@ -5,7 +5,7 @@
   <arg name="image_topic" default="image" description="Frames, for source:=camera."/>
   <arg name="camera_info_topic" default="camera_info" description="The lens, for source:=camera."/>
   <arg name="scan_topic" default="scan" description="Scans, for source:=scan."/>
-  <arg name="points_topic" default="points" description="Clouds, for source:=points."/>
+  <arg name="points_topic" default="points" description="Clouds, for source:=points, or from another lidar for source:=onboard."/>
   <arg name="map_topic" default="map" description="The grid, for source:=map or costmap."/>
   <arg name="nominal_topic" default="cmd_vel_nominal" description="The command that you want."/>
   <arg name="cmd_vel_topic" default="cmd_vel" description="The filter's safe command."/>
@@ -19,6 +19,9 @@
   <arg name="start_armed" default="" description="Drive without waiting for the arm service."/>
 
   <let name="given_grid" value="$(eval '\'$(var source camera)\' in (\'map\', \'costmap\')')"/>
+  <!-- The first rule that matches wins. These keep the relayed topics off those of another sensor. -->
+  <set_remap from="$(var robot go2)_bridge:pose" to="pose"/>
+  <set_remap from="$(var robot go2)_bridge:points" to="points"/>
   <set_remap from="pose" to="$(var pose_topic)"/>
   <set_remap from="image" to="$(var image_topic)"/>
   <set_remap from="camera_info" to="$(var camera_info_topic)"/>
@@ -43,7 +46,7 @@
   <let name="sensor_topics" value="$(var image_topic)|$(var camera_info_topic)|$(var scan_topic)|$(var points_topic)"/>
   <let name="sensor_topics" value="$(var image_topic)|$(var camera_info_topic)" if="$(eval '\'$(var source)\' == \'camera\'')"/>
   <let name="sensor_topics" value="$(var scan_topic)" if="$(eval '\'$(var source)\' == \'scan\'')"/>
-  <let name="sensor_topics" value="$(var points_topic)" if="$(eval '\'$(var source)\' == \'points\'')"/>
+  <let name="sensor_topics" value="$(var points_topic)" if="$(eval '\'$(var source)\' in (\'points\', \'onboard\')')"/>
   <let name="sensor_topics" value="$(var map_topic)" if="$(var given_grid)"/>
   <let name="recorded_topics"
        value="$(var sensor_topics)|$(var pose_topic)|$(var nominal_topic)|$(var cmd_vel_topic)|$(var bridge_topic)"/>

@@ -1,5 +1,6 @@
 <?xml version="1.0"?>
-<!-- The whole pipeline on a simulated robot, in the arena under a camera or on a map.
+<!-- The whole pipeline on a simulated robot, in the arena under a camera, on a map, or in a room
+     with its own lidar (source:=onboard).
 
      ros2 launch poisson_safety_ros sim.launch.xml rviz:=true
 -->
@@ -18,12 +19,12 @@
     <set_parameter name="start_pose" value="'$(var start_pose)'" if='$(eval "len(\"$(var start_pose)\") > 0")'/>
     <set_parameter name="goal" value="'$(var goal)'" if='$(eval "len(\"$(var goal)\") > 0")'/>
     <include file="$(find-pkg-share poisson_safety_ros)/launch/pipeline.xml">
-      <arg name="source" value="$(eval '\'map\' if $(var on_map) else \'camera\'')"/>
+      <arg name="source" value="$(eval '\'map\' if $(var on_map) else \'$(var source camera)\' or \'camera\'')"/>
     </include>
     <node pkg="poisson_safety_ros" exec="sim_node" if="$(var on_robot)"
           ros_args="--params-file $(var params_file)" output="screen"/>
 
-    <let name="recorded_topics" value="image|camera_info|pose|true_pose|cmd_vel_nominal|cmd_vel"/>
+    <let name="recorded_topics" value="image|camera_info|points|pose|true_pose|cmd_vel_nominal|cmd_vel"/>
     <include file="$(find-pkg-share poisson_safety_ros)/launch/record.xml"/>
   </group>
 </launch>

@@ -15,6 +15,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     point: dict[str, Any] = {"nargs": 2, "type": float, "metavar": ("X", "Y")}
     parser.add_argument("--robot", default="go2", type=str.lower, choices=tuple(PRESETS))
     parser.add_argument(
+        "--sensor",
+        default="camera",
+        type=str.lower,
+        choices=("camera", "lidar"),
+        help="a camera above an arena, or the robot's own lidar in a room (default: camera)",
+    )
+    parser.add_argument(
         "--out",
         type=Path,
         default=Path("out/demo"),
@@ -36,6 +43,8 @@ def run(arguments: argparse.Namespace) -> int:
     given = [part is not None for part in (arguments.map, arguments.start, arguments.goal)]
     if any(given) and not all(given):
         raise SettingError("--map, --start and --goal go together; give all three or none")
+    if any(given) and arguments.sensor == "lidar":
+        raise SettingError("--map replaces the sensor; give either it or --sensor lidar")
     if arguments.duration is not None and not 1.0 <= arguments.duration < math.inf:
         raise SettingError(f"--duration is {arguments.duration:g}, but must be at least 1 s")
     if importlib.util.find_spec("rclpy") is None:
@@ -43,10 +52,12 @@ def run(arguments: argparse.Namespace) -> int:
             'the demo needs ROS 2; source it, or run pip install ".[ros-wheels]" in the checkout'
         )
 
-    from ..demo.plan import in_arena, on_map
+    from ..demo.plan import in_arena, in_room, on_map
     from ..demo.run import run_demo
 
-    if arguments.map is None:
+    if arguments.sensor == "lidar":
+        plan = in_room(arguments.robot, arguments.duration)
+    elif arguments.map is None:
         plan = in_arena(arguments.robot, arguments.duration)
     else:
         route = (arguments.map, arguments.start, arguments.goal)

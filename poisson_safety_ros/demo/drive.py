@@ -15,7 +15,7 @@ from ..errors import UnavailableError
 from ..nodes.graph.observer import Observer
 from ..nodes.graph.processes import ProcessGroup, write_parameters
 from .plan import ARRIVED, Plan
-from .recording import TOPICS, Recording
+from .recording import Recording
 
 _START_UP = 300.0  # s; the first run compiles the kernels
 _CONNECTION = 90.0  # s; includes the first solve of a large map
@@ -28,7 +28,7 @@ def drive(plan: Plan, folder: Path, progress: Progress) -> Recording:
     """Run the plan on a private graph. Leaves the bag, the parameters and the nodes' logs."""
     (folder / "logs").mkdir()
     write_parameters(folder / "parameters.yaml", plan.filter_parameters)
-    recording = Recording()
+    recording = Recording("odometry" if plan.lidar else "pose_stamped")
     # A namespace of its own as well as a domain: nothing else can be listening to this cmd_vel.
     namespace = f"/poisson_safety_demo_{os.getpid()}"
     with contextlib.ExitStack() as stack:
@@ -72,7 +72,7 @@ class _Graph:
 
         if not self._wait(all_ready, _START_UP):
             raise UnavailableError(f"the nodes did not start in time; see {self._group.folder}")
-        for topic, (kind, latched) in TOPICS.items():
+        for topic, (kind, latched) in self._recording.topics.items():
             keep = functools.partial(self._recording.keep, topic)
             self._observer.tap(kind, topic, keep, latched and "perception_node" not in self._nodes)
         if not self._wait(connected, _CONNECTION):
@@ -83,7 +83,7 @@ class _Graph:
         progress.advance(task)
 
     def follow(self, plan: Plan, progress: Progress) -> None:
-        """Give each goal at its time. On a map, end on arrival or when there is no way."""
+        """Give each goal at its time. If the plan says so, end on arrival or at a dead end."""
         recording, observer = self._recording, self._observer
         task = progress.add_task("Driving", total=1.0, note="")
         recording.start = start = time.time() + 0.5
@@ -96,14 +96,14 @@ class _Graph:
             if goals and time.time() - start >= goals[0][0]:
                 observer.set_parameter("nominal_node", "goal", list(goals.pop(0)[1:]))
             elapsed, left = time.time() - start, math.dist(recording.position(), last)
-            share = 1.0 - left / whole if plan.on_map else elapsed / plan.duration
+            share = 1.0 - left / whole if plan.ends_on_arrival else elapsed / plan.duration
             state = recording.state()
             note = f"{state['status']}, h = {float(state['h']):.3f}"
             progress.update(task, completed=min(max(share, 0.0), 0.99), note=note)
             if "unreachable" not in recording.complaints().get("nominal_node", ""):
                 hopeful_at = time.time()
             over = left < 0.7 * ARRIVED or time.time() - hopeful_at > _GIVE_UP
-            return plan.on_map and over and elapsed > 1.0
+            return plan.ends_on_arrival and not goals and over and elapsed > 1.0
 
         self._wait(finished, plan.duration + 0.5)
         progress.update(task, completed=1.0, note="")

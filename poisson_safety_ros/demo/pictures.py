@@ -17,15 +17,18 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from ..evaluation import plots
+from ..maps.occupancy import OccupancyMap
 from ..messages.fields import read_field
 from ..messages.grids import read_grid
 from ..robot import Robot
 from ..sim.scene import Scene
+from .cloud import draw_cloud
 from .trace import Floats, Trace
 
 _FRAME_TIME = 0.15  # s of the animation
 _MOST_FRAMES = 150  # a longer drive is played faster
 _CLOSE_UP = 2.0  # m from the robot to the edge of a map's close-up
+_WALL = 0.2  # m shown beyond a room
 _FLICKER = 9  # grey levels
 _PHOTOGRAPH = (320, 320)  # pixels
 _BODY = "#5b6470"
@@ -33,10 +36,20 @@ _BODY = "#5b6470"
 
 def plot(trace: Trace, path: Path) -> None:
     """The path over the field, the nominal and the safe commands, h and the true clearance."""
-    figure = plots.new_figure(11.5, 5.6)
-    axes = figure.subplot_mosaic([["map", row] for row in ("vx", "vy", "wz", "h", "clearance")])
+    rows: list[Any] = [["map", row] for row in ("vx", "vy", "wz", "h", "clearance")]
+    rows = [["cloud", "grid"]] * 4 * bool(trace.plan.lidar) + rows
+    figure = plots.new_figure(11.5, 1.12 * len(rows))
+    axes = figure.subplot_mosaic(rows)
     closest = int(trace.clearance.argmin())
     time, scene = float(trace.times[closest]), axes.pop("map")
+    if trace.plan.lidar:
+        cloud, grid = axes.pop("cloud"), axes.pop("grid")
+        dots = _draw_sensing(cloud, grid, trace, time)
+        figure.colorbar(dots, ax=cloud, label="height (m)", shrink=0.7)
+        grid.legend(handles=plots.map_legend()[:3], loc="lower right", fontsize=8)
+        for ax, title in ((cloud, "Point cloud"), (grid, "Occupancy grid")):
+            _draw_robot(ax, trace.plan.robot, trace.poses[closest])
+            ax.set_title(f"{title} at {time:.1f} s", fontsize=11)
     image = _draw_scene(scene, trace, time)
     figure.colorbar(image, ax=scene, label="h", shrink=0.7)
     _draw_robot(scene, trace.plan.robot, trace.poses[closest])
@@ -72,7 +85,7 @@ def plot(trace: Trace, path: Path) -> None:
 
 
 def animate(trace: Trace, path: Path, on_progress: Callable[[float], None]) -> None:
-    """A GIF of what the camera saw, or of the whole route, beside the field and the commands."""
+    """A GIF of what the sensor saw, or of the whole route, beside the field and the commands."""
     count = min(math.ceil(trace.times[-1] / _FRAME_TIME), _MOST_FRAMES)
     frames: list[NDArray[np.uint8]] = []
     for frame in _frames(trace, np.linspace(0.0, trace.times[-1], count)):
@@ -88,11 +101,19 @@ def animate(trace: Trace, path: Path, on_progress: Callable[[float], None]) -> N
 
 
 def _frames(trace: Trace, times: Floats) -> Iterator[NDArray[np.uint8]]:
-    figure = plots.new_figure(6.8, 3.85)
+    on_map, lidar, photograph = trace.plan.on_map, trace.plan.lidar, None
+    titles = ["Point cloud", "Occupancy grid"] if lidar else ["Map" if on_map else "Camera"]
+    titles.append("Safety function h")
+    figure = plots.new_figure(3.4 * len(titles), 2.7 if lidar else 3.85)
     figure.set_dpi(100)
     figure.set_layout_engine("none")
     canvas, recording = FigureCanvasAgg(figure), trace.recording
-    left, right = (figure.add_axes((x, 0.085, 0.475, 0.84)) for x in (0.015, 0.51))
+    width = 0.99 / len(titles)
+    panels = [
+        figure.add_axes((0.015 + index * width, 0.085, width - 0.02, 0.84))
+        for index in range(len(titles))
+    ]
+    left, right = panels[0], panels[-1]
     keys = (
         ("nominal command", plots.NOMINAL),
         ("safe command", plots.FILTERED),
@@ -101,14 +122,13 @@ def _frames(trace: Trace, times: Floats) -> Iterator[NDArray[np.uint8]]:
     handles = [Line2D([], [], color=colour, lw=2.5, label=label) for label, colour in keys]
     handles.append(Line2D([], [], color=plots.GOAL, marker="*", ms=11, ls="", label="goal"))
     figure.legend(handles=handles, loc="lower center", ncols=4, frameon=False, borderaxespad=0.2)
-    on_map, photograph = trace.plan.on_map, None
-    left.set_title("Map" if on_map else "Camera", fontsize=11, loc="left", y=1.0)
-    right.set_title("Safety function h", fontsize=11, loc="left", y=1.0)
+    for ax, title in zip(panels, titles, strict=True):
+        ax.set_title(title, fontsize=11, loc="left", y=1.0)
     if on_map:
         for ax in (left, right):
             _draw_scene(ax, trace, 0.0)
         _look_at(left, trace.poses[:, :2])
-    lasting = {*left.get_children(), *right.get_children()}
+    lasting = {artist for ax in panels for artist in ax.get_children()}
     fields = range(0, recording.count("safety_field"), 10)
     peak = max(float(read_field(recording.message("safety_field", i)).h.max()) for i in fields)
     for time in times:
@@ -117,21 +137,25 @@ def _frames(trace: Trace, times: Floats) -> Iterator[NDArray[np.uint8]]:
         if on_map:
             x, y, _ = trace.poses[now]
             right.set(xlim=(x - _CLOSE_UP, x + _CLOSE_UP), ylim=(y - _CLOSE_UP, y + _CLOSE_UP))
-            _draw_progress(left, trace, now)
+        elif lidar:
+            _draw_sensing(left, panels[1], trace, time)
         else:
             seen = recording.message("image", recording.index_at("image", time))
             photograph = _steadied(seen, photograph)
             left.imshow(photograph, interpolation="nearest")
+        if not on_map:
             _draw_scene(right, trace, time, max(peak, 1e-3))
-        _draw_progress(right, trace, now)
+        for ax in panels if on_map or lidar else [right]:
+            _draw_progress(ax, trace, now)
         _draw_commands(right, trace.poses[now], trace.nominal[state], trace.safe[state])
         words = str(trace.statuses[state]).replace("_", " ")
         for ax, note in ((left, f"{time:.1f} s"), (right, words)):
             ax.set_title(note, fontsize=11, loc="right", y=1.0, color=_BODY)
+        for ax in panels:
             ax.set(xticks=[], yticks=[], xlabel="", ylabel="")
         canvas.draw()
         yield np.array(canvas.buffer_rgba())[..., :3]
-        for artist in {*left.get_children(), *right.get_children()} - lasting:
+        for artist in {artist for ax in panels for artist in ax.get_children()} - lasting:
             artist.remove()
 
 
@@ -148,13 +172,35 @@ def _draw_scene(ax: Axes, trace: Trace, time: float, peak: float | None = None) 
     """The field and the grid of that moment, with the obstacles' true outlines."""
     recording = trace.recording
     field = read_field(recording.message("safety_field", recording.index_at("safety_field", time)))
-    if isinstance(world := trace.plan.world, Scene):
-        grid = read_grid(recording.message("occupancy", recording.index_at("occupancy", time)))
-        for obstacle in world.obstacles:
-            ax.add_patch(Polygon(obstacle.outline(time), fill=False, ec="#9a9a9a", lw=1, zorder=2))
-    else:
-        grid = world.occupancy(0.0)
-    return plots.draw_field(ax, field, grid, peak)
+    grid = trace.plan.world.occupancy(0.0) if trace.plan.on_map else _grid_at(trace, time)
+    image = plots.draw_field(ax, field, grid, peak)
+    _draw_truth(ax, trace, time)
+    return image
+
+
+def _draw_sensing(cloud: Axes, grid: Axes, trace: Trace, time: float) -> Any:
+    """The lidar's returns, and the grid that perception made of them."""
+    dots = draw_cloud(cloud, trace, time)
+    plots.draw_map(grid, _grid_at(trace, time))
+    for ax in (cloud, grid):
+        _draw_truth(ax, trace, time)
+    return dots
+
+
+def _grid_at(trace: Trace, time: float) -> OccupancyMap:
+    recording = trace.recording
+    return read_grid(recording.message("occupancy", recording.index_at("occupancy", time)))
+
+
+def _draw_truth(ax: Axes, trace: Trace, time: float) -> None:
+    """The obstacles' outlines. A lidar's grid follows the robot, so the view is the room."""
+    if not isinstance(world := trace.plan.world, Scene):
+        return
+    for obstacle in world.obstacles:
+        ax.add_patch(Polygon(obstacle.outline(time), fill=False, ec="#9a9a9a", lw=1, zorder=2))
+    if trace.plan.lidar:
+        xlim, ylim = ((-_WALL, side + _WALL) for side in world.size)
+        ax.set(xlim=xlim, ylim=ylim, xlabel="x (m)", ylabel="y (m)", aspect="equal")
 
 
 def _draw_progress(ax: Axes, trace: Trace, now: int) -> None:

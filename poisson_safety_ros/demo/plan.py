@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, SettingError
 from ..maps.map_server import load_map
+from ..perception.lidars import BUILT_IN
 from ..robot import Robot
-from ..sim import arena
+from ..sim import arena, room
 from ..sim.scene import MapScene, World
 
 ARRIVED = 0.15  # m from a goal
@@ -19,7 +20,10 @@ ARRIVED = 0.15  # m from a goal
 
 @dataclass(frozen=True)
 class Plan:
-    """``goals`` are (seconds from the start, x, y). ``duration`` is the longest drive."""
+    """``goals`` are (seconds from the start, x, y). ``duration`` is the longest drive.
+
+    ``lidar`` names the robot's own, if that is how it sees the world.
+    """
 
     title: str
     world: World
@@ -27,6 +31,7 @@ class Plan:
     goals: tuple[tuple[float, float, float], ...]
     duration: float
     nodes: Mapping[str, Mapping[str, Any]]
+    lidar: str = ""
 
     @property
     def filter_parameters(self) -> dict[str, Any]:
@@ -35,6 +40,10 @@ class Plan:
     @property
     def on_map(self) -> bool:
         return isinstance(self.world, MapScene)
+
+    @property
+    def ends_on_arrival(self) -> bool:
+        return self.on_map or bool(self.lidar)
 
 
 def in_arena(preset: str, duration: float | None) -> Plan:
@@ -50,6 +59,20 @@ def in_arena(preset: str, duration: float | None) -> Plan:
     title = f"{preset} in the 3 x 3 m arena"
     robot = Robot.preset(preset)
     return Plan(title, arena.ARENA, robot, arena.GOALS, duration or arena.DURATION, nodes)
+
+
+def in_room(preset: str, duration: float | None) -> Plan:
+    """A stock robot on its own lidar and odometry, set up as ``source:=onboard`` does."""
+    if preset not in BUILT_IN:
+        raise SettingError(f"the {preset} has no lidar; choose --robot from {', '.join(BUILT_IN)}")
+    shared = {"robot": preset, "source": "onboard"}
+    nodes: dict[str, dict[str, Any]] = {
+        "sim_node": {**shared, "start_pose": room.START},
+        **dict.fromkeys(("perception_node", "poisson_node", "filter_node", "nominal_node"), shared),
+    }
+    title, robot = f"{preset} with its own lidar", Robot.preset(preset)
+    duration = duration or room.DURATION
+    return Plan(title, room.ROOM, robot, room.GOALS, duration, nodes, BUILT_IN[preset])
 
 
 def on_map(

@@ -14,6 +14,7 @@ from ..messages.commands import command_type
 from ..messages.fields import FIELD_TYPE
 from ..messages.grids import GRID_TYPE
 from ..messages.images import read_image
+from ..messages.onboard import CLOUD_TYPE
 from ..messages.poses import POSE_TYPES, read_pose
 
 TOPICS = {
@@ -24,6 +25,7 @@ TOPICS = {
     "occupancy": (GRID_TYPE, True),
     "safety_field": (FIELD_TYPE, True),
     "image": ("sensor_msgs/msg/Image", False),
+    "points": (CLOUD_TYPE, False),
     "filter_state": ("diagnostic_msgs/msg/DiagnosticStatus", False),
     "/diagnostics": ("diagnostic_msgs/msg/DiagnosticArray", False),
 }
@@ -33,9 +35,15 @@ _NOT_IN_BAG = ("image", "true_pose")  # too large, and not something a real robo
 
 
 class Recording:
-    """Attributes: ``start``, the ROS time at which the drive and the obstacles began."""
+    """Messages by topic.
 
-    def __init__(self) -> None:
+    Attributes:
+        topics: :data:`TOPICS`, with the type of this demo's pose.
+        start: The ROS time at which the drive and the obstacles began.
+    """
+
+    def __init__(self, pose_type: str = "pose_stamped") -> None:
+        self.topics = TOPICS | {"pose": (POSE_TYPES[pose_type], False)}
         self.start = math.inf
         self._times: dict[str, list[float]] = {topic: [] for topic in TOPICS}
         self._data: dict[str, list[bytes]] = {topic: [] for topic in TOPICS}
@@ -60,7 +68,7 @@ class Recording:
         data = self._data[topic][index]
         if topic == "image":
             return cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_COLOR)
-        return standard_types().deserialize_cdr(data, TOPICS[topic][0])
+        return standard_types().deserialize_cdr(data, self.topics[topic][0])
 
     def index_at(self, topic: str, time: float) -> int:
         """The newest message at ``time`` seconds from the start, or else the first."""
@@ -94,5 +102,5 @@ class Recording:
             return
         with BagWriter(path) as bag:
             for time, topic, index in entries:
-                kind, latched = TOPICS[topic]
+                kind, latched = self.topics[topic]
                 bag.write_raw(topic, kind, self._data[topic][index], time, latched)

@@ -111,4 +111,5 @@ class Trace:
         stamps = [stamp_of(recording.message("safety_field", int(index))) for index in during]
         delay = np.median(sent[during] + recording.start - stamps)
         rate = len(during) / self.times[-1]
-        return f"{size} at {rate:.1f} Hz, {1e3 * delay:.0f} ms after its frame (median)"
+        cause = "sweep began" if self.plan.lidar else "frame"
+        return f"{size} at {rate:.1f} Hz, {1e3 * delay:.0f} ms after its {cause} (median)"

@@ -1,4 +1,7 @@
-"""The node that both bridges share: ``cmd_vel`` and four services in, the robot's service out."""
+"""The node that both bridges share: ``cmd_vel`` and four services in, the robot's service out.
+
+With ``relay_sensors`` it also brings the robot's lidar and odometry into ROS.
+"""
 
 import time
 from collections.abc import Callable
@@ -9,9 +12,10 @@ from ..messages.commands import command_stamp, command_type, read_command
 from ..robot import Robot
 from ..unitree.clients import check_interface
 from ..unitree.gate import Gate, State, speed_limits
-from ..unitree.processes import SdkProcesses
+from ..unitree.processes import RelayProcess, SdkProcesses
 from ..unitree.settings import BridgeSettings
 from ..unitree.worker import command_line
+from . import relay
 from .interface.settings import CommandSettings
 from .runtime.base import BaseNode
 from .runtime.factory import message_class
@@ -34,6 +38,9 @@ class BridgeNode(BaseNode):
         settings = self.settings[BridgeSettings]
         check_interface(settings.network_interface)
         self._sdk = SdkProcesses(command_line(model, settings), settings.link_timeout)
+        self._relay: RelayProcess | None = None
+        if settings.relay_sensors:
+            self._relay = RelayProcess(relay.command_line(model, settings, self))
         self._gate = Gate(settings, speed_limits(model, self.robot), self._sdk.send)
         self._commands = self.subscribe(
             command_type(self.settings[CommandSettings].enable_stamped_cmd_vel),
@@ -56,8 +63,11 @@ class BridgeNode(BaseNode):
                 "armed": self._gate.armed,
                 "sdk_pid": self._sdk.pid,
                 "sdk_restarts": self._sdk.replaced,
+                **({"relay_restarts": self._relay.replaced} if self._relay else {}),
             },
         )
+        if self._relay and self._relay.problem and state is not State.NO_LINK:
+            health = health.adding(Level.ERROR, self._relay.problem)
         if self.count_publishers(self._commands.topic) > 1:
             bypass = "has several publishers, and only the filter's commands are filtered"
             health = health.adding(Level.WARN, f"{self._commands.topic} {bypass}")
@@ -65,10 +75,14 @@ class BridgeNode(BaseNode):
 
     def stop(self) -> None:
         self._sdk.close()
+        if self._relay:
+            self._relay.close()
 
     def _poll(self) -> None:
         now = time.monotonic()
         self._gate.update(self._sdk.poll(now), now)
+        if self._relay:
+            self._relay.poll(now)
 
     def _on_command(self, message: Any) -> None:
         try:

@@ -11,6 +11,7 @@ from ..maps.occupancy import OccupancyMap
 from ..messages.grids import GRID_TYPE, write_grid
 from ..pose.jumps import JumpSettings
 from ..pose.readings import PoseReading
+from ..pose.sensor_clock import ClockSettings, InputClocks
 from .interface.perception_settings import PERCEPTION_NODE, PerceptionSettings
 from .interface.settings import FrameSettings
 from .runtime.base import BaseNode, run
@@ -36,7 +37,8 @@ class PerceptionNode(BaseNode):
         self._published = -math.inf
         self._grids = self.publisher(GRID_TYPE, "occupancy")
         camera = self.settings[PerceptionSettings].source == "camera"
-        self._source = (CameraSource if camera else RangeSource)(self, self._publish)
+        self._clocks = InputClocks(self.settings[ClockSettings].sensor_clock)
+        self._source = (CameraSource if camera else RangeSource)(self, self._clocks, self._publish)
         subscribe_pose(self, self._on_pose)
 
     def warm_up(self) -> None:
@@ -65,7 +67,8 @@ class PerceptionNode(BaseNode):
                 f"the pose is in frame {reading.frame!r} but fixed_frame is {self._frame!r}; set "
                 "fixed_frame to match, or pose_frame if they are the same"
             )
-        self._source.poses.update(reading)
+        if local := self._clocks.pose(reading, self.now()):
+            self._source.poses.update(local)
 
     def _publish(self, grid: OccupancyMap, stamp: float) -> None:
         marked = buffered(grid, self.robot.radius)

@@ -1,4 +1,4 @@
-"""``sim_node``: a lagging robot in the arena or on a map, seen by a camera and motion capture."""
+"""``sim_node``: a lagging robot under a camera, on a map, or in a room with its own lidar."""
 
 import sys
 from typing import Any
@@ -9,13 +9,16 @@ from ..maps.map_server import load_map
 from ..messages.commands import command_type, read_command
 from ..messages.grids import GRID_TYPE, write_grid
 from ..messages.images import write_camera_info, write_image
+from ..messages.onboard import CLOUD_TYPE, ODOMETRY_TYPE, write_cloud, write_odometry
 from ..messages.poses import POSE_TYPES, write_pose
 from ..perception.camera.model import Camera
 from ..robot import STOP
 from ..sim.arena import ARENA
 from ..sim.camera import Renderer, frame_id
 from ..sim.plant import Plant
-from ..sim.scene import MapScene, World
+from ..sim.room import ROOM
+from ..sim.scene import Floats, MapScene, World
+from ..sim.telemetry import Telemetry
 from .interface.loop_settings import SIM_NODE, SimSettings
 from .interface.settings import CommandSettings, FrameSettings
 from .runtime.base import BaseNode, run
@@ -36,13 +39,21 @@ class SimNode(BaseNode):
         self._time = self._born = self.now()
         self._expiry: float | None = None
         self._world: World = ARENA
-        self._poses = self.publisher(POSE_TYPES["pose_stamped"], "pose")
+        self._telemetry: Telemetry | None = None
+        onboard = settings.simulated_lidar != "none" and not settings.map_file
+        self._poses = self.publisher(
+            ODOMETRY_TYPE if onboard else POSE_TYPES["pose_stamped"], "pose"
+        )
         self._truth = self.publisher(POSE_TYPES["pose_stamped"], "true_pose")
         if settings.map_file:
             grid = load_map(settings.map_file)
             self._world = MapScene(grid)
             message = write_grid(make, grid, self.now(), self._frame)
             self.publisher(GRID_TYPE, "occupancy", latched=True).publish(message)
+        elif onboard:
+            self._world = ROOM
+            self._telemetry = Telemetry(settings.simulated_lidar, ROOM, self._born, settings.seed)
+            self._clouds = self.publisher(CLOUD_TYPE, "points")
         else:
             self._renderer = Renderer(Camera.overhead(ARENA.size), settings.seed)
             self._images = self.publisher("sensor_msgs/msg/Image", "image")
@@ -82,10 +93,23 @@ class SimNode(BaseNode):
     def _track(self) -> None:
         self._advance()
         noise = self._random.normal(0.0, self.settings[SimSettings].pose_noise, 3)
-        seen = (self._plant.pose + noise).tolist()
-        self._poses.publish(write_pose(make, seen, self._time, self._frame))
+        if self._telemetry:
+            self._sweep(self._telemetry, noise)
+        else:
+            seen = (self._plant.pose + noise).tolist()
+            self._poses.publish(write_pose(make, seen, self._time, self._frame))
         if self._truth.get_subscription_count():
             self._truth.publish(write_pose(make, self._plant.pose, self._time, self._frame))
+
+    def _sweep(self, telemetry: Telemetry, noise: Floats) -> None:
+        plant = self._plant
+        seen = telemetry.measure(plant.time, self._scene_time(), plant.pose, plant.velocity)
+        position = (seen.position + noise).tolist()
+        odometry = write_odometry(make, position, seen.orientation, seen.velocity, seen.stamp)
+        self._poses.publish(odometry)
+        if seen.cloud is not None:
+            frame = telemetry.lidar.frame
+            self._clouds.publish(write_cloud(make, seen.cloud, seen.cloud_stamp, frame))
 
     def _photograph(self) -> None:
         self._track()  # so that the frame has a pose of its own time

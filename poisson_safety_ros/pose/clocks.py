@@ -33,7 +33,8 @@ class AgeLimit:
             return Fault(
                 Cause.BAD_CLOCK,
                 f"the {self.what} is stamped {'zero, ' * (stamp == 0.0)}{abs(latency):.2f} s in "
-                f"the {side}; synchronise the clocks, and give every node the same use_sim_time",
+                f"the {side}; synchronise the clocks and give every node the same use_sim_time, or "
+                "for a robot's own clock set sensor_clock to own",
             )
         if now - min(stamp, arrival) <= timeout:
             return None
@@ -42,5 +43,5 @@ class AgeLimit:
             return Fault(Cause.STALE, f"no {self.what} for {now - arrival:.2f} s {limit}")
         reason = f"the {self.what} is {now - stamp:.2f} s old {limit}"
         if latency > timeout:
-            reason += " and arrived late; check the load, the clocks and use_sim_time"
+            reason += " and arrived late; check the load, the clocks, sensor_clock and use_sim_time"
         return Fault(Cause.STALE, reason)

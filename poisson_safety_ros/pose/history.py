@@ -73,7 +73,7 @@ class PoseHistory:
         if not gap <= MAX_GAP:
             raise InputError(
                 f"the nearest pose is {gap:.2f} s from the sensor's stamp; check that poses "
-                "arrive, that both use one clock, and use_sim_time"
+                "arrive, that both use one clock or sensor_clock is own, and use_sim_time"
             )
         if after == len(samples):
             earlier = samples[-1][0] - _BASELINE

@@ -9,6 +9,7 @@ from .clocks import AgeLimit, clock_tolerance_setting
 from .faults import Cause, Fault
 from .jumps import JumpSettings, JumpWatch
 from .readings import PoseReading
+from .sensor_clock import InputClocks, sensor_clock_setting
 
 
 @dataclass(frozen=True)
@@ -28,18 +29,21 @@ class PoseCheckSettings(JumpSettings):
         live=True,
     )
     clock_tolerance: float = clock_tolerance_setting()
+    sensor_clock: str = sensor_clock_setting()
 
 
 class PoseMonitor:
     """Holds the newest pose, and finds those that are unreadable, stale or have jumped.
 
     Attributes:
-        reading: The newest reading, believed or not. None before the first.
+        reading: The newest reading, believed or not, stamped by our clock. None before the first.
+        clocks: What puts it on that clock.
         changes: How many readings differed from the one before. A frozen pose adds none.
     """
 
     def __init__(self, robot: Robot, checks: PoseCheckSettings) -> None:
         self._jumps, self.changes = JumpWatch(robot, checks), 0
+        self.clocks = InputClocks(checks.sensor_clock)
         self.configure(checks)
         self.reset()
 
@@ -51,6 +55,8 @@ class PoseMonitor:
     def configure(self, checks: PoseCheckSettings) -> None:
         """Use other settings from now on."""
         self.checks = self._jumps.settings = checks
+        if self.clocks.own != (checks.sensor_clock == "own"):
+            self.clocks = InputClocks(checks.sensor_clock)
         self._age = AgeLimit("pose", "pose_timeout", checks.pose_timeout, checks.clock_tolerance)
 
     def reset(self) -> None:
@@ -61,6 +67,9 @@ class PoseMonitor:
 
     def update(self, reading: PoseReading, now: float) -> None:
         """Take a reading, unless a newer one is held and still good."""
+        if (local := self.clocks.pose(reading, now)) is None:
+            return
+        reading = local
         if last := self.reading:
             if reading.stamp < last.stamp and not self._age.check(last.stamp, self._arrival, now):
                 return

@@ -6,9 +6,15 @@ solution to the sensor synchronization problem", 2010). Whatever a later message
 still shows as age. The transit time of the quickest message cannot be seen.
 """
 
+import dataclasses
 import math
 from collections import deque
 from typing import NamedTuple
+
+from ..errors import InputError
+from ..settings import Settings, setting
+from .clocks import OTHER_CLOCK
+from .readings import PoseReading
 
 MAX_DRIFT = 1e-3
 """Seconds a second by which a sensor's clock may run slow. Real ones reach a third of this."""
@@ -18,6 +24,55 @@ TRANSIT = 0.15
 
 _LEAP = 1.0  # s; a stamp this much too new may be corrupt, so it needs a second one
 _REMEMBERED = 10  # messages
+
+
+def sensor_clock_setting() -> str:
+    """Declares ``sensor_clock``, which perception and the pose's checks both have."""
+    return setting(
+        "shared",
+        "shared: the pose and the sensor are stamped by this computer's clock, or a synchronised "
+        "one. own: each has its own, whose offset is tracked. A constant delay is then not seen.",
+        choices=("shared", "own"),
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class ClockSettings(Settings):
+    """Whose clock stamps the inputs."""
+
+    sensor_clock: str = sensor_clock_setting()
+
+
+class InputClocks:
+    """Puts the stamps of a pose and a sensor on our clock. Shared ones are there already."""
+
+    def __init__(self, sensor_clock: str) -> None:
+        self.own = sensor_clock == "own"
+        self._pose, self._sensor = SensorClock(), SensorClock()
+
+    def pose(self, reading: PoseReading, now: float) -> PoseReading | None:
+        """A reading that arrives ``now``, or None if it is to be dropped."""
+        if not self.own:
+            return reading
+        stamp = self._pose.local(reading.stamp, now)
+        return None if stamp is None else dataclasses.replace(reading, stamp=stamp)
+
+    def sensor(self, stamp: float, now: float, span: float = 0.0) -> float:
+        """The stamp of a frame, or of a sweep that lasted ``span`` seconds beyond it."""
+        local = self._sensor.local(stamp, now, span, self._pose) if self.own else stamp
+        if local is None:
+            raise InputError("a stamp is out of order, or the sensor's clock has just stepped")
+        return local
+
+    def derived(self, stamp: float, now: float) -> float:
+        """The stamp of a grid or a field, which is on our clock or on the pose's.
+
+        It gets no offset of its own, which would hide the time that it took to compute.
+        """
+        offset = self._pose.offset
+        if offset is None or 0.0 <= offset <= OTHER_CLOCK:  # a delay could look the same
+            return stamp
+        return stamp + offset if abs(now - stamp - offset) < abs(now - stamp) else stamp
 
 
 class _Message(NamedTuple):

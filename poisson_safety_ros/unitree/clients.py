@@ -3,15 +3,18 @@
 The SDK is imported only when a client is made, which happens once, in a process of its own.
 """
 
+import json
 import re
 import socket
-from typing import Protocol
+import threading
+from typing import Any, Protocol
 
 from ..errors import SettingError, UnavailableError
 from ..robot import STOP, Command
 from .settings import BridgeSettings
 
 INSTALL_HINT = "install unitree_sdk2_python as docs/bringup.md describes"
+G1_GET_FSM_ID = 7001
 
 
 class Client(Protocol):
@@ -28,6 +31,9 @@ class Client(Protocol):
 
     def halt(self) -> int:
         """The robot's own stop call, for an emergency."""
+
+    def mode(self) -> int | None:
+        """Not a code, but the id of the robot's mode, if it tells."""
 
 
 class Go2Client:
@@ -52,6 +58,9 @@ class Go2Client:
 
     def halt(self) -> int:
         return int(self._sdk.StopMove())
+
+    def mode(self) -> int | None:
+        return None
 
 
 class G1Client:
@@ -79,6 +88,13 @@ class G1Client:
     def halt(self) -> int:
         return self.stop()
 
+    def mode(self) -> int | None:
+        code, data = self._sdk._Call(G1_GET_FSM_ID, "{}")  # older SDKs have no GetFsmId
+        try:
+            return None if code else int(json.loads(data)["data"])
+        except (ValueError, LookupError, TypeError):
+            return None
+
 
 def connect(model: str, settings: BridgeSettings) -> Client:
     """The client for a ``go2`` or a ``g1``."""
@@ -95,17 +111,33 @@ def check_interface(name: str) -> None:
         raise SettingError(f"{cause}; name the one wired to the robot, from {', '.join(names)}")
 
 
+def encode_in_turn(kind: Any) -> None:
+    """Make an SDK type safe to send from several threads.
+
+    Cyclone DDS encodes all samples of a type in one buffer, where a ping could overwrite a stop.
+    """
+    encode, lock = kind.serialize, threading.Lock()
+
+    def in_turn(sample: Any, *arguments: Any, **options: Any) -> Any:
+        with lock:
+            return encode(sample, *arguments, **options)
+
+    kind.serialize = in_turn
+
+
 def join_network(interface: str, domain: int) -> None:
     """Start the SDK's DDS. A process can do this once."""
     check_interface(interface)
     try:
         from unitree_sdk2py.core import channel
+        from unitree_sdk2py.idl.unitree_api.msg.dds_ import Request_
         from unitree_sdk2py.rpc.request_future import RequestFutureQueue
     except Exception as error:  # cyclonedds raises a class of its own when its library is missing
         raise UnavailableError(f"the Unitree SDK does not load ({error}); {INSTALL_HINT}") from None
 
     # Remove() removes nothing, so every call that timed out would be kept for ever. Get() pops.
     RequestFutureQueue.Remove = RequestFutureQueue.Get
+    encode_in_turn(Request_)
     # The SDK traces to one fixed file, which a second user cannot write, and Cyclone DDS 0.10.2
     # aborts while tracing its configuration when a recent GCC has built it.
     channel.ChannelConfigHasInterface = re.sub(

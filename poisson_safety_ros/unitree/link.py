@@ -64,6 +64,11 @@ class Link:
         return self._moving_until is None and not self._stops_owed and not self._halt_owed
 
     @property
+    def moving(self) -> bool:
+        """Whether the robot should be following a command of ours."""
+        return self._moving_until is not None
+
+    @property
     def holding(self) -> bool:
         """Whether a command is waiting for its turn."""
         return self._waiting is not None

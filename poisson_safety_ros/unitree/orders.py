@@ -36,10 +36,12 @@ class Report:
     Attributes:
         linked: Whether the robot is answering.
         problem: Why it is not, or else which call it has just refused; empty when all is well.
+        mode: A G1's FSM id, as it was when the robot was last told to move.
     """
 
     linked: bool
     problem: str = ""
+    mode: int | None = None
 
 
 class Channel:

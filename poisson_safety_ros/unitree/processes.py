@@ -1,7 +1,9 @@
-"""The node's side of the SDK's process: starting it, watching it and replacing it."""
+"""The node's side of its child processes: starting them, watching them and replacing them."""
 
 import contextlib
 import math
+import os
+import signal
 import socket
 import subprocess
 from collections.abc import Sequence
@@ -12,6 +14,7 @@ from .worker import LAST_STOP_TIMEOUT
 
 _START_TIMEOUT = 60.0  # s
 _RESTART_PERIOD = 2.0  # s
+_RELAY_TIMEOUT = 3.0  # s
 _LONGEST_POLL = 0.1  # s; a longer gap means that we were stalled, and is not held against a child
 
 
@@ -38,8 +41,13 @@ class _Child:
             self.report, self.silence = report, 0.0
         return self.channel.open and self.silence < (timeout if self.report else _START_TIMEOUT)
 
+    def doom(self) -> None:
+        """Kill it and its own children, without waiting for their end."""
+        if self.process.returncode is None:  # until it is reaped, the group's id is still its own
+            os.killpg(self.process.pid, signal.SIGKILL)
+
     def kill(self) -> None:
-        self.process.kill()
+        self.doom()
         self.process.wait()
         self.channel.socket.close()
 
@@ -114,3 +122,45 @@ class SdkProcesses:
             self._problem = child.report.problem
         else:
             self._problem = "the SDK's process died or hung, and is being replaced"
+
+
+class RelayProcess:
+    """The process that relays the robot's sensors. Watching it never waits for it."""
+
+    def __init__(self, command_line: Sequence[str]) -> None:
+        self._command_line = command_line
+        self._child: _Child | None = None
+        self._polled = self._next_start = -math.inf
+        self._absence = "the sensor relay is starting"
+        self.replaced = 0
+
+    @property
+    def problem(self) -> str:
+        """Why a sensor is not being relayed; empty when all is well."""
+        child = self._child
+        return child.report.problem if child and child.report else self._absence
+
+    def poll(self, now: float) -> None:
+        """Start it, and start it again if it has died or hung."""
+        elapsed, self._polled = min(now - self._polled, _LONGEST_POLL), now
+        if self._child is None and now >= self._next_start:
+            self._next_start = now + _RESTART_PERIOD
+            try:
+                self._child = _Child(self._command_line)
+            except OSError as error:
+                self._absence = f"the sensor relay did not start: {error}"
+        elif self._child is not None and not self._child.alive(elapsed, _RELAY_TIMEOUT):
+            self._absence = "the sensor relay died or hung, and is being replaced"
+            self._child.report, self._child.channel.open = None, False
+            self._child.doom()
+            if self._child.process.poll() is not None:
+                self._child.kill()
+                self._child, self.replaced = None, self.replaced + 1
+
+    def close(self) -> None:
+        """Hang up, which lets it leave the ROS graph in good order."""
+        if self._child is not None:
+            self._child.channel.socket.close()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._child.process.wait(1.0)
+            self._child.kill()

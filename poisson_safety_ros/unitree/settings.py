@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from ..settings import Settings, setting
 
 MODELS = ("go2", "g1")
+G1_WALKING_MODES = (200, 500, 501, 801)
+"""The FSM ids in which, on one firmware or another, a G1 is reported to follow SetVelocity."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,9 @@ class BridgeSettings(Settings):
     )
     service_name: str = setting("sport", "The robot's service: sport, or loco on old G1 firmware.")
     start_armed: bool = setting(False, "Pass commands on without waiting for the arm service.")
+    relay_sensors: bool = setting(
+        False, "Publish the robot's own lidar on points and its odometry on pose, even if disarmed."
+    )
     watchdog_timeout: float = setting(
         0.25, "The robot is stopped when its last command is this old.", unit="s", low=0.05, high=1
     )

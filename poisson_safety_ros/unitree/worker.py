@@ -24,6 +24,7 @@ from .settings import BridgeSettings
 LAST_STOP_TIMEOUT = 3.0  # s spent on a robot that does not confirm its stop at exit
 _TICK = 0.01  # s
 _REPORT_PERIOD = 0.05  # s
+_MODE_PERIOD = 1.0  # s
 _SDK_FAILED = 3001
 
 
@@ -39,6 +40,7 @@ class Worker:
     def __init__(self, client: Client, settings: BridgeSettings) -> None:
         self._client = client
         self._link = Link(settings)
+        self._mode: int | None = None
         self._outcomes: queue.SimpleQueue[tuple[Call, int]] = queue.SimpleQueue()
         # Threads start on demand. There are enough for every call to block for its whole timeout.
         self._threads = ThreadPoolExecutor(max_workers=round(600 * settings.link_timeout))
@@ -48,7 +50,7 @@ class Worker:
         signals: list[int] = []
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, lambda caught, _: signals.append(caught))
-        next_report = 0.0
+        next_report = next_mode = 0.0
         try:
             while node.open and not signals:
                 select.select([node.socket], [], [], _TICK / 5 if self._link.holding else _TICK)
@@ -57,9 +59,15 @@ class Worker:
                 now = self._step()
                 if now >= next_report:
                     next_report = now + _REPORT_PERIOD
-                    node.send(self._link.report(now))
+                    node.send(dataclasses.replace(self._link.report(now), mode=self._mode))
+                if now >= next_mode and self._link.moving:
+                    next_mode = now + _MODE_PERIOD
+                    self._threads.submit(self._ask_mode)
         finally:
             self._last_stop()
+
+    def _ask_mode(self) -> None:
+        self._mode = self._client.mode()
 
     def _last_stop(self) -> None:
         began = time.monotonic()

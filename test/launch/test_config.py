@@ -54,7 +54,7 @@ def test_rviz_shows_only_topics_that_we_publish_with_stock_displays_of_their_typ
     for display in shown:
         assert published[display["Topic"]["Value"]] == DISPLAYED_TYPES[display["Class"]]
     pictures = {name for name, kind in published.items() if kind in DISPLAYED_TYPES.values()}
-    assert {display["Topic"]["Value"] for display in shown} == pictures - {"image"}
+    assert {display["Topic"]["Value"] for display in shown} == pictures - {"image", "points"}
 
 
 def test_rvizs_goal_tool_reaches_the_nominal_controller():

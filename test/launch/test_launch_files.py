@@ -45,7 +45,7 @@ def elements(name, tag=None):
 
 
 def for_each_robot(text):
-    return {re.sub(r"\$\(var (robot|config)\)", robot, text) for robot in ("go2", "g1")}
+    return {re.sub(r"\$\(var (robot|robot go2|config)\)", robot, text) for robot in ("go2", "g1")}
 
 
 def our_executables(name):
@@ -142,7 +142,7 @@ def test_every_remapped_topic_is_ours(name):
     for remap in (*elements(name, "set_remap"), *elements(name, "remap")):
         node, _, topic = remap.get("from").rpartition(":")
         assert topic in topics | {"/tf", "/tf_static"}
-        assert node in ("", *EXECUTABLES)
+        assert for_each_robot(node) <= {"", *EXECUTABLES}
 
 
 @each_file

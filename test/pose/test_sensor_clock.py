@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
 
-from poisson_safety_ros.pose.sensor_clock import TRANSIT, SensorClock
+from poisson_safety_ros.pose.faults import Cause
+from poisson_safety_ros.pose.monitor import PoseCheckSettings, PoseMonitor
+from poisson_safety_ros.pose.readings import PoseReading
+from poisson_safety_ros.pose.sensor_clock import TRANSIT, InputClocks, SensorClock
+from poisson_safety_ros.robot import Robot
 
 START = 1.7e9
 
@@ -93,3 +97,25 @@ def test_a_sweep_is_matched_with_the_pose_of_its_own_time(apart, span, transit, 
     pose_time = poses.local(50.0, 1000.0)
     sweep_time = sweeps.local(50.0 + apart, 1000.0 + span + transit, span, beside=poses)
     assert sweep_time - pose_time == pytest.approx(error, abs=1e-9)
+
+
+@pytest.mark.parametrize("offset", [-600.0, -40.0, 40.0, 600.0])
+def test_a_pose_on_another_clock_is_believed_only_when_asked_and_still_goes_stale(offset):
+    shared = PoseMonitor(Robot(), PoseCheckSettings())
+    own = PoseMonitor(Robot(), PoseCheckSettings(sensor_clock="own"))
+    for monitor in (shared, own):
+        monitor.update(PoseReading((0.0, 0.0, 0.0), START + offset), START)
+    assert shared.check(START).cause is Cause.BAD_CLOCK
+    assert "set sensor_clock to own" in shared.check(START).reason
+    assert own.check(START + 0.2) is None
+    assert own.check(START + 0.3).cause is Cause.STALE
+
+
+@pytest.mark.parametrize(
+    ("behind", "field_behind", "age"),
+    [(600.0, 600.2, 0.2), (-5.0, -4.8, 0.2), (600.0, 0.2, 0.2), (-0.1, 0.2, 0.2), (4.0, 4.2, 4.2)],
+)
+def test_a_field_keeps_its_age_on_either_clock(behind, field_behind, age):
+    clocks = InputClocks("own")
+    clocks.pose(PoseReading((0.0, 0.0, 0.0), START - behind), START)
+    assert START - clocks.derived(START - field_behind, START) == pytest.approx(age, abs=1e-5)

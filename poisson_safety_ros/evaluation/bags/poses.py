@@ -1,4 +1,4 @@
-"""The robot's pose in a bag, from a topic or from TF, and the clock that its stamps follow."""
+"""The robot's pose in a bag, from a topic or from TF."""
 
 import contextlib
 import itertools
@@ -11,9 +11,9 @@ from ...messages.commands import BODY_FRAME
 from ...messages.header import frame_of, stamp_of
 from ...messages.poses import POSE_TYPES, read_pose
 from ...messages.transforms import TransformTree
-from ...pose.clocks import OTHER_CLOCK
 from ...pose.readings import PoseReading, PoseSettings, body_pose
 from .reader import Bag, Record, Topic
+from .stamps import stamp_offset
 from .topics import listing, named, of_kind, one_of
 
 _TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
@@ -90,13 +90,7 @@ class BagPoses:
 
     def clock_offset(self) -> float:
         """How far the recorder's clock was ahead of the pose's, or 0 if they were one clock."""
-        for record in self._bag.records([self.topic.name]):
-            with contextlib.suppress(InputError):
-                message = record.decode()
-                for stamped in getattr(message, "transforms", [message])[:1]:
-                    offset = record.time - stamp_of(stamped)
-                    return offset if abs(offset) > OTHER_CLOCK and stamp_of(stamped) else 0.0
-        return 0.0
+        return stamp_offset(self._bag, self.topic) or 0.0
 
     def _look_up(self, stamp: float) -> PoseReading | None:
         matrix = self.tree.lookup(self.frame, self.body_frame, stamp)

@@ -21,6 +21,7 @@ from ..bags import topics
 from ..bags.poses import BagPoses
 from ..bags.reader import Bag, Topic
 from ..bags.topics import Source
+from .timing import Timing, find_timing
 
 NODES = ("perception_node", "poisson_node", "filter_node")
 
@@ -30,7 +31,15 @@ _BEFORE_THE_GRID = {
     *CameraSettings.declarations(),
     *PoseSettings.declarations(),
     *JumpSettings.declarations(),
-    *("source", "body_frame", "robot", "robot_radius", "robot_height", "robot_discs"),
+    *(
+        "source",
+        "sensor_clock",
+        "body_frame",
+        "robot",
+        "robot_radius",
+        "robot_height",
+        "robot_discs",
+    ),
 }
 # What can differ from the live run when the field is taken as it was recorded.
 _AFTER_THE_FIELD = {
@@ -68,8 +77,6 @@ class Plan:
     Attributes:
         obstacles: The topic of ``source``; None when that is ``grid``, from a file.
         recorded: What a live filter made of ``nominal``, if the bag has that.
-        clock: The topic of simulated time, if the stamps follow it and the recorder did not.
-        clock_offset: Otherwise, how far the recorder's clock was ahead of the stamps'.
         implied: Parameters that follow from these choices.
         notes: What the reader of the results should know about them.
     """
@@ -81,8 +88,7 @@ class Plan:
     nominal: Topic | None
     recorded: Topic | None
     camera_info: Topic | None
-    clock: Topic | None
-    clock_offset: float
+    timing: Timing
     implied: Mapping[str, Any]
     notes: tuple[str, ...]
     description: Mapping[str, str]
@@ -100,7 +106,8 @@ def make_plan(bag: Bag, request: Request, values: Mapping[str, Mapping[str, Any]
         source, grid, frame = Source.MAP, load_map(request.map_file), "map"
     else:
         calibrated = bool(values["perception_node"].get("calibration_file"))
-        preferred = [s for s in Source if s.value == values["perception_node"].get("source")]
+        named = values["perception_node"].get("source")
+        preferred = [s for s in Source if s.value == ("points" if named == "onboard" else named)]
         source, obstacles = topics.find_obstacles(
             bag, request.obstacles, preferred or [Source.CAMERA] * calibrated, _reach(upstream)
         )
@@ -113,13 +120,16 @@ def make_plan(bag: Bag, request: Request, values: Mapping[str, Mapping[str, Any]
         bag, request.nominal, ("cmd_vel_nominal", "cmd_vel"), "--nominal"
     )
     recorded = topics.find_recorded_output(bag, nominal)
-    offset = poses.clock_offset()
-    clock = next(iter(topics.of_kind(bag, ("rosgraph_msgs/msg/Clock",))), None) if offset else None
+    derived = source in (Source.FIELD, Source.GRID)
+    sent_once = derived and obstacles and obstacles.count == 1
+    computed = [each for each in (nominal, derived and not sent_once and obstacles) if each]
+    timing = find_timing(bag, poses.topic, None if derived else obstacles, computed)
 
     # Without a recorded output the robot followed the nominal command, which is what
     # report_only tells the filter.
     implied: dict[str, Any] = {"report_only": recorded is None}
-    sent_once = source in (Source.FIELD, Source.GRID) and obstacles and obstacles.count == 1
+    if timing.own or timing.clock:
+        implied["sensor_clock"] = "own" if timing.own else "shared"
     if grid or sent_once:
         implied["static_map"] = True
     if obstacles and sent_once:
@@ -143,11 +153,8 @@ def make_plan(bag: Bag, request: Request, values: Mapping[str, Mapping[str, Any]
             )
     if nominal is None:
         notes.append("The bag has no velocity commands, so only h and the clearance are judged.")
-    if offset and not clock:
-        notes.append(
-            f"The recorder's clock was {offset:+.1f} s from the pose's. Replay runs on the "
-            "pose's, so ages are relative to the pose."
-        )
+    if timing.note:
+        notes.append(timing.note)
 
     place = f"{poses.body_frame} in {poses.frame}" if poses.from_tf else f"frame {poses.frame}"
     description = {
@@ -166,8 +173,7 @@ def make_plan(bag: Bag, request: Request, values: Mapping[str, Mapping[str, Any]
         nominal,
         recorded,
         info,
-        clock,
-        offset,
+        timing,
         implied,
         tuple(notes),
         description,

@@ -19,6 +19,7 @@ from ...messages.fields import read_field
 from ...messages.grids import read_grid
 from ...messages.header import frame_of, stamp_of
 from ...pose.readings import PoseReading
+from ...pose.sensor_clock import ClockSettings, InputClocks
 from ...robot import Command
 from ..bags.reader import Bag, Record
 from ..bags.topics import Source
@@ -38,6 +39,7 @@ class _Arrival:
     message: Any = None
     reading: PoseReading | None = None
     grid: OccupancyMap | None = None
+    stamp: float = 0.0  # on the nodes' clock
     error: InputError | None = None
 
 
@@ -68,6 +70,7 @@ class Playback:
             self._sensing = RangeSensing(values["perception_node"], plan.poses, self.notes)
         elif plan.source is Source.CAMERA:
             self._sensing = CameraSensing(values["perception_node"])
+        self._clocks = InputClocks(ClockSettings.pick(values["perception_node"]).sensor_clock)
         self._time = self._stepped = bag.start
         self._simulated = 0.0
         self._pose_topics = plan.poses.topics(with_tf=isinstance(self._sensing, RangeSensing))
@@ -100,7 +103,8 @@ class Playback:
     @property
     def _now(self) -> float:
         """The time on the nodes' clock."""
-        return self._simulated if self._plan.clock else self._time - self._plan.clock_offset
+        timing = self._plan.timing
+        return self._simulated if timing.clock else self._time - timing.offset
 
     def _routes(self) -> dict[str, tuple[_Handler, InputTally]]:
         plan = self._plan
@@ -114,7 +118,7 @@ class Playback:
             ("nominal", plan.nominal, self._on_nominal),
             ("recorded", plan.recorded, self._on_recorded),
             ("camera_info", plan.camera_info, self._on_camera_info),
-            ("clock", plan.clock, self._on_clock),
+            ("clock", plan.timing.clock, self._on_clock),
         ):
             if topic:
                 self.inputs[part] = InputTally(topic.name)
@@ -139,18 +143,20 @@ class Playback:
 
     def _perceive(self, arrival: _Arrival) -> None:
         plan, sensing, record = self._plan, self._sensing, arrival.record
+        now = record.time - plan.timing.offset
         if record.topic in self._pose_topics:
             arrival.reading = reading = plan.poses.read(record)
-            if reading and sensing:
-                sensing.poses.update(reading)
+            if reading and sensing and (local := self._clocks.pose(reading, now)):
+                sensing.poses.update(local)
             return
         arrival.message = message = record.decode()
+        arrival.stamp = stamp_of(message) if hasattr(message, "header") else 0.0
         if plan.camera_info and record.topic == plan.camera_info.name:
             assert isinstance(sensing, CameraSensing)
             sensing.add_camera_info(message)
         elif plan.obstacles and record.topic == plan.obstacles.name:
             if sensing:
-                arrival.grid = sensing.update(message)
+                arrival.grid, arrival.stamp = sensing.update(message, self._clocks, now)
             elif plan.source is not Source.FIELD:
                 arrival.grid = read_grid(message, self._pipeline.settings.occupied_cost)
 
@@ -172,8 +178,10 @@ class Playback:
         reading, now = arrival.reading, self._now
         if reading:
             tally.arrived(self._time)
-            tally.aged(now - reading.stamp)
             self.supervisor.on_pose(reading, now)
+            monitor = self.supervisor.poses
+            local = monitor.reading if monitor.clocks.own else None
+            tally.aged(now - (local or reading).stamp)
         elif arrival.error and arrival.record.topic == self._plan.poses.topic.name:
             tally.arrived(self._time)
             self.supervisor.reject_pose(str(arrival.error))
@@ -186,7 +194,7 @@ class Playback:
         message = self._receive(arrival, tally)
         assert arrival.grid is not None
         frame = self._plan.poses.frame if self._sensing else frame_of(message)
-        self._on_grid(arrival.grid, stamp_of(message), frame)
+        self._on_grid(arrival.grid, arrival.stamp, frame)
 
     def _on_grid(self, grid: OccupancyMap, stamp: float, frame: str) -> None:
         self.grid = grid
@@ -231,9 +239,8 @@ class Playback:
 
     def _receive(self, arrival: _Arrival, tally: InputTally) -> Any:
         tally.arrived(self._time)
-        message = arrival.message
-        if hasattr(message, "header") and stamp_of(message):
-            tally.aged(self._now - stamp_of(message))
+        if arrival.stamp and not (arrival.error and self._clocks.own):
+            tally.aged(self._now - arrival.stamp)
         if arrival.error:
             raise arrival.error
-        return message
+        return arrival.message

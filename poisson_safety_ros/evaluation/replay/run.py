@@ -16,6 +16,7 @@ from ...field.safety_field import SafetyField
 from ...io.output import output_folder
 from ...io.text import read_text
 from ...maps.occupancy import OccupancyMap
+from ...perception.onboard import with_onboard_defaults
 from ..bags.reader import Bag
 from ..bags.writer import BagWriter
 from ..metrics import Metrics, Step
@@ -64,7 +65,9 @@ def replay(
 
     def by_node(*changes: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
         merged = {name: value for part in (values or {}, *changes) for name, value in part.items()}
-        return {node: {**request.parameters.get(node, {}), **merged} for node in NODES}
+        given = {node: {**request.parameters.get(node, {}), **merged} for node in NODES}
+        source = {name: value for name, value in given[NODES[0]].items() if name == "source"}
+        return {node: with_onboard_defaults({**source, **given[node]}) for node in NODES}
 
     with Bag(bag) as source:
         _check_apart(source.path, Path(out))

@@ -13,6 +13,7 @@ from ...perception.camera.settings import CameraSettings
 from ...perception.ranges.pipeline import RangePipeline
 from ...perception.ranges.settings import RangeSettings
 from ...pose.jumps import JumpSettings
+from ...pose.sensor_clock import InputClocks
 from ...robot import Robot
 from ..bags.poses import BagPoses
 
@@ -29,18 +30,21 @@ class RangeSensing:
         )
         self.poses, self._bag_poses, self._notes = self._pipeline.poses, poses, notes
 
-    def update(self, message: Any) -> OccupancyMap:
-        stamp, frame, scan = stamp_of(message), frame_of(message), hasattr(message, "ranges")
+    def update(self, message: Any, clocks: InputClocks, now: float) -> tuple[OccupancyMap, float]:
+        """The map after a sweep that arrives ``now``, and its stamp."""
+        sent, frame, scan = stamp_of(message), frame_of(message), hasattr(message, "ranges")
         in_world = not scan and frame == self._bag_poses.frame
-        lookup = self._bag_poses.tree.lookup if self._bag_poses.has_tf else None
+        tree, has_tf = self._bag_poses.tree, self._bag_poses.has_tf
+        lookup = (lambda target, source, _: tree.lookup(target, source, sent)) if has_tf else None
         returns = read_scan(message) if scan else read_cloud(message)
+        stamp = clocks.sensor(sent, now, returns.span)
         grid = self._pipeline.update(returns, stamp, frame, lookup, in_world)
         # The figures in a doubt change from sweep to sweep; its remedy does not.
         if (doubt := self._pipeline.doubt) and not any(
             doubt.partition(";")[2] in note for note in self._notes
         ):
             self._notes.append(f"{doubt[0].upper()}{doubt[1:]}.")
-        return grid
+        return grid, stamp
 
 
 class CameraSensing:
@@ -54,5 +58,6 @@ class CameraSensing:
     def add_camera_info(self, message: Any) -> None:
         self._pipeline.set_intrinsics(read_camera_info(message))
 
-    def update(self, message: Any) -> OccupancyMap:
-        return self._pipeline.update(read_image(message), stamp_of(message)).grid
+    def update(self, message: Any, clocks: InputClocks, now: float) -> tuple[OccupancyMap, float]:
+        stamp = clocks.sensor(stamp_of(message), now)
+        return self._pipeline.update(read_image(message), stamp).grid, stamp

@@ -40,7 +40,7 @@ class Executable:
 _GRID, _CLOUD = "nav_msgs/msg/OccupancyGrid", "sensor_msgs/msg/PointCloud2"
 _IMAGE, _LENS = "sensor_msgs/msg/Image", "sensor_msgs/msg/CameraInfo"
 _POSE, _TWIST = "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/Twist"
-_TRIGGER = "std_srvs/srv/Trigger"
+_ODOMETRY, _TRIGGER = "nav_msgs/msg/Odometry", "std_srvs/srv/Trigger"
 
 _ANY_POSE = Endpoint("pose", _POSE, "The robot's pose, of the type that `pose_type` names.")
 _NOMINAL = Endpoint("cmd_vel_nominal", _TWIST, "The wanted command, in the body frame.")
@@ -53,6 +53,10 @@ def _bridge(model: str) -> Executable:
         f"Sends commands to a Unitree {model.capitalize()}.",
         (BridgeSettings, CommandSettings, Robot),
         subscribes=(_SAFE,),
+        publishes=(
+            Endpoint("points", _CLOUD, "With `relay_sensors`, the built-in lidar's clouds."),
+            Endpoint("pose", _ODOMETRY, "With `relay_sensors`, the robot's odometry."),
+        ),
         services=(
             Endpoint("~/arm", _TRIGGER, "Let commands through."),
             Endpoint("~/disarm", _TRIGGER, "Stop, and ignore commands."),
@@ -71,7 +75,7 @@ EXECUTABLES: Mapping[str, Executable] = {
             Endpoint("image", _IMAGE, "Frames, for `source: camera`."),
             Endpoint("camera_info", _LENS, "The camera's lens."),
             Endpoint("scan", "sensor_msgs/msg/LaserScan", "Scans, for `source: scan`."),
-            Endpoint("points", _CLOUD, "Clouds, for `source: points`."),
+            Endpoint("points", _CLOUD, "Clouds, for `source: points` or `onboard`."),
             _ANY_POSE,
         ),
         publishes=(
@@ -124,14 +128,15 @@ EXECUTABLES: Mapping[str, Executable] = {
         publishes=(_NOMINAL, Endpoint("nominal_path", "nav_msgs/msg/Path", "The planned way.")),
     ),
     "sim_node": Executable(
-        "Simulates a lagging robot in a 3 x 3 m arena under a camera, or on a map.",
+        "Simulates a lagging robot under a camera, on a map, or in a room with its own lidar.",
         SIM_NODE,
         subscribes=(_SAFE,),
         publishes=(
             Endpoint("image", _IMAGE, "Rendered frames."),
             Endpoint("camera_info", _LENS, "The camera's lens."),
             Endpoint("occupancy", _GRID, "With `map_file`, that map in place of frames. Latched."),
-            Endpoint("pose", _POSE, "The pose, with noise."),
+            Endpoint("points", _CLOUD, "With `simulated_lidar`, its clouds in place of frames."),
+            Endpoint("pose", _POSE, "The pose, with noise. An Odometry with `simulated_lidar`."),
             Endpoint("true_pose", _POSE, "The pose, without."),
         ),
     ),

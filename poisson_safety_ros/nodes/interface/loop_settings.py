@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ...control.supervision.supervisor import Supervisor
 from ...errors import SettingError
 from ...field.pipeline import FieldPipeline
+from ...perception.lidars import LIDARS
 from ...pose.monitor import PoseCheckSettings
 from ...pose.readings import PoseSettings
 from ...robot import Robot
@@ -52,6 +53,12 @@ class SimSettings(Settings):
     map_file: str = setting(
         "", "A map_server map to publish on occupancy, in place of the arena and its camera."
     )
+    simulated_lidar: str = setting(
+        "none",
+        "Walk in a room and publish this lidar and odometry, on a wrong clock, in place of the "
+        "arena, its camera and motion capture.",
+        choices=("none", *LIDARS),
+    )
     start_pose: tuple[float, ...] = setting(
         START, "Where the robot starts: x, y, yaw.", unit="m, rad", length=3
     )
@@ -67,7 +74,7 @@ class SimSettings(Settings):
         low=0.0,
         live=True,
     )
-    seed: int = setting(0, "Seeds the noise of the camera and the pose.", low=0)
+    seed: int = setting(0, "Seeds the noise of the sensor and the pose.", low=0)
 
 
 FILTER_NODE = (*Supervisor.SETTINGS, CommandSettings)

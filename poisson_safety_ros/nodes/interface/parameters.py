@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
+from ...perception.onboard import with_onboard_defaults
 from ...robot import PARAMETER_PREFIX, PRESETS, Robot
 from ...settings import Declaration, Settings
 
@@ -44,8 +45,9 @@ class Parameters:
         if Robot in self._classes:
             preset = _PRESET.check(given.get("robot", preset))
         self.declared = declarations(self._classes, preset)
+        meant = with_onboard_defaults(given, preset)
         self.values = {
-            name: declared.check(_as_meant(declared, given.get(name, declared.default)))
+            name: declared.check(_as_meant(declared, meant.get(name, declared.default)))
             for name, declared in self.declared.items()
         }
         self.unknown = {name: value for name, value in given.items() if name not in self.declared}

@@ -7,6 +7,7 @@ from ...perception.camera.settings import CameraSettings
 from ...perception.ranges.settings import RangeSettings
 from ...pose.jumps import JumpSettings
 from ...pose.readings import PoseSettings
+from ...pose.sensor_clock import ClockSettings
 from ...robot import Robot
 from ...settings import Settings, setting
 from .settings import FrameSettings
@@ -18,8 +19,10 @@ class PerceptionSettings(Settings):
 
     source: str = setting(
         "camera",
-        "The sensor: a fixed camera on image, a LaserScan on scan, or a PointCloud2 on points.",
-        choices=("camera", "scan", "points"),
+        "The sensor: a fixed camera on image, a LaserScan on scan, or a PointCloud2 on points. "
+        "onboard is points from a Go2's or G1's own lidar: it sets the defaults of lidar, "
+        "relay_sensors, pose_type, fixed_frame and sensor_clock.",
+        choices=("camera", "scan", "points", "onboard"),
     )
     compressed_image: bool = setting(False, "The image topic is a CompressedImage.")
     body_frame: str = setting(BODY_FRAME, "The robot's frame in TF, to look up a range sensor in.")
@@ -32,5 +35,6 @@ PERCEPTION_NODE = (
     FrameSettings,
     PoseSettings,
     JumpSettings,
+    ClockSettings,
     Robot,
 )

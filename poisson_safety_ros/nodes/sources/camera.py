@@ -15,6 +15,7 @@ from ...perception.camera.model import Camera
 from ...perception.camera.pipeline import CameraPipeline
 from ...perception.camera.settings import CameraSettings
 from ...pose.jumps import JumpSettings
+from ...pose.sensor_clock import InputClocks
 from ...sim.camera import DEFAULT_FRAME, Renderer
 from ..interface.perception_settings import PerceptionSettings
 from ..runtime.base import BaseNode
@@ -29,8 +30,10 @@ _REFERENCE_AGE = 3.0  # s; older frames may still show whoever was clearing the 
 class CameraSource:
     """Segments on a thread of its own, so that slow inference drops frames and blocks nothing."""
 
-    def __init__(self, node: BaseNode, publish: Callable[[OccupancyMap, float], None]) -> None:
-        self._publish = publish
+    def __init__(
+        self, node: BaseNode, clocks: InputClocks, publish: Callable[[OccupancyMap, float], None]
+    ) -> None:
+        self._clocks, self._now, self._publish = clocks, node.now, publish
         self._settings = settings = node.settings[CameraSettings]
         # No camera's place can be assumed but the simulator's, whose frames name it.
         self._simulated = not settings.calibration_file and settings.segmenter == "background"
@@ -40,7 +43,7 @@ class CameraSource:
         self._pipeline = CameraPipeline(node.robot, settings, camera, room, jumps=jumps)
         self.poses = self._pipeline.poses
 
-        self._recent: deque[tuple[float, Any]] = deque(maxlen=_REFERENCE_FRAMES)
+        self._recent: deque[tuple[float, Any, float]] = deque(maxlen=_REFERENCE_FRAMES)
         self._references: queue.SimpleQueue[Bytes] = queue.SimpleQueue()
         self._seconds = 0.0
         self._overlays = node.publisher(images.IMAGE_TYPE, "segmentation")
@@ -72,18 +75,20 @@ class CameraSource:
     def _on_image(self, message: Any) -> None:
         if self._simulated and frame_of(message) != DEFAULT_FRAME:
             raise InputError("calibration_file is not set; make one with poisson-safety calibrate")
-        self._recent.append((time.monotonic(), message))
-        self._worker.offer(message)
+        stamp = self._clocks.sensor(stamp_of(message), self._now())
+        self._recent.append((time.monotonic(), message, stamp))
+        self._worker.offer((message, stamp))
 
     def _on_camera_info(self, message: Any) -> None:
         if any(message.k):  # all zero means that the driver has no lens file
             self._pipeline.set_intrinsics(images.read_camera_info(message))
 
-    def _process(self, message: Any) -> None:
+    def _process(self, frame: tuple[Any, float]) -> None:
+        message, stamp = frame
         while not self._references.empty():
             self._pipeline.set_reference(self._references.get())
         started = time.monotonic()
-        view = self._pipeline.update(images.read_image(message), stamp_of(message))
+        view = self._pipeline.update(images.read_image(message), stamp)
         self._publish(view.grid, view.stamp)
         self._seconds = time.monotonic() - started
         if self._overlays.get_subscription_count():
@@ -98,11 +103,11 @@ class CameraSource:
         return response
 
     def _capture(self) -> str:
-        recent = [message for at, message in self._recent if at > time.monotonic() - _REFERENCE_AGE]
+        recent = [image for at, image, _ in self._recent if at > time.monotonic() - _REFERENCE_AGE]
         if len(recent) < 3:
             raise InputError(f"too few frames have just arrived; check {self.input.topic}")
         frames = [images.read_image(message) for message in recent]
-        reference = self._pipeline.make_reference(frames, stamp_of(recent[-1]))
+        reference = self._pipeline.make_reference(frames, self._recent[-1][2])
         if path := self._settings.reference_image:
             save_reference(path, reference)
         self._references.put(reference)

@@ -13,6 +13,7 @@ from ...messages.transforms import Matrix, read_transform
 from ...perception.ranges.pipeline import RangePipeline
 from ...perception.ranges.settings import RangeSettings
 from ...pose.jumps import JumpSettings
+from ...pose.sensor_clock import InputClocks
 from ..interface.perception_settings import PerceptionSettings
 from ..interface.settings import FrameSettings
 from ..runtime.base import BaseNode
@@ -27,8 +28,10 @@ _SOURCES = {
 class RangeSource:
     """Maps each sweep on the executor's thread."""
 
-    def __init__(self, node: BaseNode, publish: Callable[[OccupancyMap, float], None]) -> None:
-        self._publish = publish
+    def __init__(
+        self, node: BaseNode, clocks: InputClocks, publish: Callable[[OccupancyMap, float], None]
+    ) -> None:
+        self._clocks, self._now, self._publish = clocks, node.now, publish
         self._settings = node.settings[PerceptionSettings]
         self._fixed_frame = node.settings[FrameSettings].fixed_frame.lstrip("/")
         self._pipeline = RangePipeline(
@@ -45,8 +48,9 @@ class RangeSource:
         else:
             self._tf, self._no_transform = tf2_ros.Buffer(), tf2_ros.TransformException
             self._listener = tf2_ros.TransformListener(self._tf, node)
-        kind, self._read = _SOURCES[self._settings.source]
-        self.input = node.subscribe(kind, self._settings.source, self._on_sweep, large=True)
+        self._topic = "scan" if self._settings.source == "scan" else "points"
+        kind, self._read = _SOURCES[self._topic]
+        self.input = node.subscribe(kind, self._topic, self._on_sweep, large=True)
 
     def warm_up(self) -> None:
         self._pipeline.mapper.warm_up()
@@ -60,10 +64,12 @@ class RangeSource:
         return Health(Level.WARN if doubt else Level.OK, doubt or "mapping", values)
 
     def _on_sweep(self, message: Any) -> None:
-        started, stamp, frame = time.monotonic(), stamp_of(message), frame_of(message)
-        in_world = self._settings.source == "points" and frame == self._fixed_frame
+        started, now, frame = time.monotonic(), self._now(), frame_of(message)
+        returns = self._read(message)
+        stamp = self._clocks.sensor(stamp_of(message), now, returns.span)
+        in_world = self._topic == "points" and frame == self._fixed_frame
         lookup = None if self._tf is None else self._look_up
-        grid = self._pipeline.update(self._read(message), stamp, frame, lookup, in_world)
+        grid = self._pipeline.update(returns, stamp, frame, lookup, in_world)
         self._publish(grid, stamp)
         self._seconds = time.monotonic() - started
 

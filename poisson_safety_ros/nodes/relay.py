@@ -1,0 +1,88 @@
+"""The bridge's child that publishes the robot's cloud and odometry on the user's ROS domain.
+
+Publishing a cloud can wait for a slow network, so the bridge does not do it itself. The SDK cannot
+share a process with every RMW, so it listens in a child of this one. Standard input is a socket to
+the bridge, which gets a Report several times a second.
+"""
+
+import math
+import multiprocessing
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Mapping
+from multiprocessing.connection import Connection
+from typing import Any
+
+import rclpy
+from rclpy.signals import SignalHandlerOptions
+
+from ..messages.onboard import CLOUD_TYPE, ODOMETRY_TYPE
+from ..unitree import listener
+from ..unitree.orders import Channel, Report
+from ..unitree.settings import BridgeSettings
+from ..unitree.topics import TOPICS
+from .runtime.dead_ports import avoiding_dead_ports
+from .runtime.factory import make, message_class
+from .runtime.inputs import newest_only
+
+_TYPES = {"points": CLOUD_TYPE, "pose": ODOMETRY_TYPE}
+_REPORT_PERIOD = 0.1  # s
+_SILENCE = 1.0  # s
+
+
+def command_line(model: str, settings: BridgeSettings, bridge: Any) -> list[str]:
+    """The arguments that start this process, in the namespace and with the topics of a bridge."""
+    words = [sys.executable, "-m", f"{__package__}.relay", model]
+    words += [settings.network_interface, str(settings.sdk_domain), "--ros-args"]
+    rules = {"__ns": bridge.get_namespace()} | {n: bridge.resolve_topic_name(n) for n in _TYPES}
+    return words + [word for rule in rules.items() for word in ("-r", ":=".join(rule))]
+
+
+def _relay(model: str, publishers: Mapping[str, Any], sdk: Connection, bridge: Channel) -> None:
+    heard = dict.fromkeys(publishers, -math.inf)
+    next_report = 0.0
+    while bridge.open:
+        if sdk.poll(_REPORT_PERIOD):
+            name, draft = sdk.recv()
+            publishers[name].publish(draft.build(make))
+            heard[name] = time.monotonic()
+        if (now := time.monotonic()) >= next_report:
+            next_report = now + _REPORT_PERIOD
+            # A Go2 that carries another lidar may have its own switched off.
+            problems = [
+                f"the robot sends nothing on {topic.name}; {topic.advice}"
+                for name, topic in TOPICS[model].items()
+                if now - heard[name] > _SILENCE and publishers[name].get_subscription_count()
+            ]
+            bridge.send(Report(not problems, "; ".join(problems)))
+            bridge.receive()
+
+
+@avoiding_dead_ports()
+def main() -> int:
+    model, interface, domain = sys.argv[1:4]
+    bridge = Channel(socket.socket(fileno=sys.stdin.fileno()))
+    ours, theirs = multiprocessing.Pipe()
+    with theirs:
+        words = listener.command_line(model, interface, int(domain))
+        sdk = subprocess.Popen(words, stdin=theirs.fileno())
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        node = rclpy.create_node(f"{model}_relay", start_parameter_services=False)
+        publishers = {
+            name: node.create_publisher(message_class(kind), name, newest_only(True))
+            for name, kind in _TYPES.items()
+        }
+        _relay(model, publishers, ours, bridge)
+    except (EOFError, OSError):
+        pass  # the listener has ended; the bridge will start both again
+    finally:
+        sdk.kill()
+        rclpy.try_shutdown()
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,72 @@
+"""The SDK process that reads the robot's cloud and odometry. It can send the robot nothing.
+
+The SDK decodes a cloud byte by byte without releasing the interpreter, so this is not the process
+that sends commands. Its standard input is a socket, on which it passes each (topic, Draft).
+"""
+
+import contextlib
+import os
+import sys
+import threading
+import time
+from multiprocessing.connection import Connection
+from typing import Any
+
+from ..errors import PoissonSafetyError
+from .clients import join_network
+from .topics import TOPICS, Topic, read_sample, sdk_class
+
+_SPACING = 0.015  # s; every node reads the pose, and none gains from a G1's 500 Hz
+
+
+def command_line(model: str, interface: str, domain: int) -> list[str]:
+    """The arguments that start this process."""
+    return [sys.executable, "-m", f"{__package__}.listener", model, interface, str(domain)]
+
+
+def _subscribe(topic: Topic) -> Any:
+    from unitree_sdk2py.core.channel import ChannelSubscriber
+
+    subscriber = ChannelSubscriber(topic.name, sdk_class(topic.kind))
+    subscriber.Init()
+    return subscriber
+
+
+def _follow(name: str, subscriber: Any, relay: Connection, lock: threading.Lock) -> None:
+    """Pass on the newest sample, again and again. DDS drops the ones between, so none queues."""
+    while True:
+        sample = subscriber.Read()  # None if it could not be decoded
+        due = time.monotonic() + _SPACING
+        if sample is not None and sample.sample_info.valid_data:
+            draft = read_sample(sample, 1e-9 * sample.sample_info.source_timestamp)
+            with lock:
+                relay.send((name, draft))
+        time.sleep(max(due - time.monotonic(), 0.0))
+
+
+def main() -> int:
+    model, interface, domain = sys.argv[1:]
+    relay, lock = Connection(sys.stdin.fileno()), threading.Lock()
+    try:
+        join_network(interface, int(domain))
+    except PoissonSafetyError:
+        return 2  # the process that sends commands reports the same fault
+    threading.excepthook = _give_up
+    # Before any thread starts: Cyclone DDS cannot describe two types at once.
+    subscribers = {name: _subscribe(topic) for name, topic in TOPICS[model].items()}
+    for name, each in subscribers.items():
+        threading.Thread(target=_follow, args=(name, each, relay, lock), daemon=True).start()
+    with contextlib.suppress(EOFError, OSError):
+        relay.recv()
+    return 0
+
+
+def _give_up(failure: threading.ExceptHookArgs) -> None:
+    """End, so that the bridge starts a whole new relay."""
+    if not isinstance(failure.exc_value, OSError):
+        print(f"the robot's sensors could not be read: {failure.exc_value!r}", file=sys.stderr)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    os._exit(main())  # as in the worker
