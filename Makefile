@@ -12,13 +12,18 @@ endif
 
 PY := $(VENV)/bin/python
 PIP := $(PY) -m pip install --quiet --disable-pip-version-check
-# ROS installs pytest plugins of its own, which fail under a current pytest. torch stalls when its
-# threads have to share cores with the nodes.
-PYTEST := env PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 OMP_NUM_THREADS=1 $(PY) -m pytest -p pytest_timeout -q
+# ROS installs pytest plugins of its own, which fail under a current pytest. torch and OpenCV stall
+# when their threads have to share cores with other tests.
+PYTEST := env PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 OMP_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1 \
+	$(PY) -m pytest -p pytest_timeout -p xdist.plugin -q
+# The tests of one file share their fixtures, and each graph reserves a ROS domain of its own.
+PARALLEL ?= --numprocesses auto --maxprocesses 8 --dist loadfile
+# pip leaves the bytecode to the first import. If that cannot write it, every process compiles anew.
+unexport PYTHONDONTWRITEBYTECODE
 # A command to run the tests under, such as scripts/loopback_only.sh.
 ISOLATE ?=
 
-.PHONY: demo install test test-extras extras lint bench
+.PHONY: demo install test test-slow test-extras extras lint bench
 
 demo: install
 	$(PY) -m poisson_safety_ros demo $(ARGS)
@@ -26,7 +31,12 @@ demo: install
 install: $(VENV)/.installed
 
 test: $(VENV)/.installed-test
-	$(ISOLATE) $(PYTEST) -m "not extras" $(ARGS)
+	$(ISOLATE) $(PYTEST) $(PARALLEL) -m "not extras and not slow" $(ARGS)
+
+# Live graphs are judged in real time, so they run alone. Status 5 means that ARGS picked no test.
+test-slow: $(VENV)/.installed-test
+	$(ISOLATE) $(PYTEST) $(PARALLEL) -m "slow and not extras and not ros" $(ARGS) || [ $$? = 5 ]
+	$(ISOLATE) $(PYTEST) -m "slow and not extras and ros" $(ARGS) || [ $$? = 5 ]
 
 test-extras: extras
 	$(ISOLATE) $(PYTEST) -m extras $(ARGS)
@@ -62,5 +72,5 @@ $(VENV)/.installed-extras: $(VENV)/.installed-test $(VENV)/.installed-mujoco scr
 	touch $@
 
 $(VENV)/.installed-%: $(VENV)/.installed
-	$(PIP) -e ".[$*]"
+	$(PIP) --no-compile -e ".[$*]"
 	touch $@

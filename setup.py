@@ -51,7 +51,7 @@ setup(
             "ros-std-srvs==5.5.1",
             "ros-visualization-msgs==5.5.1",
         ],
-        "test": ["hypothesis", "mcap", "pytest", "pytest-timeout", "shapely>=2"],
+        "test": ["hypothesis", "mcap", "pytest", "pytest-timeout", "pytest-xdist", "shapely>=2"],
         "lint": ["import-linter", "mypy", "ruff", "types-PyYAML"],
         "bench": ["pyamg", "shapely>=2"],
     },

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,6 +8,22 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+# Between them these compile nearly every kernel, and few kernels are in both.
+_WARM_UPS = (
+    "ps.Synthesizer(ps.Robot()).warm_up(); ps.RangeMapper(ps.Robot()).warm_up()",
+    "ps.SafetyFilter(ps.Robot()).warm_up(); "
+    "ps.Synthesizer(ps.Robot()).update(ps.OccupancyMap(numpy.zeros((40,) * 3, bool), 0.05))",
+)
+
+
+def pytest_sessionstart(session):
+    """Fill numba's cache before the workers start, or each would compile the same kernels."""
+    if getattr(session.config.option, "numprocesses", None):
+        start = [sys.executable, "-c"]
+        scripts = (f"import numpy, poisson_safety_ros as ps; {code}" for code in _WARM_UPS)
+        for process in [subprocess.Popen([*start, script]) for script in scripts]:
+            process.wait()  # what fails here fails again in a test, with a report
 
 
 @pytest.fixture(scope="session")

@@ -37,6 +37,7 @@ def run(tmp_path):
     return with_home
 
 
+@pytest.mark.slow
 def test_a_read_only_package_is_cached_for_the_user_until_a_file_it_uses_changes(run, tmp_path):
     assert run(tmp_path / "home") == ["3.0", "0"]
     with (tmp_path / "copied" / "solver" / "sor.py").open("a") as file:

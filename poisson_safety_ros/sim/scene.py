@@ -156,12 +156,14 @@ class MapScene(World):
         given = self.grid.geometry.to_cells(points)
         cells = given.reshape(-1, 2)
         column, row = np.clip(np.round(cells) + 1, 0, np.subtract(self._solid.shape[::-1], 1)).T
-        metres = np.zeros(len(cells))
-        for index in np.flatnonzero(~self._solid[row.astype(int), column.astype(int)]):
+        metres, free = np.zeros(len(cells)), ~self._solid[row.astype(int), column.astype(int)]
+        if len(at := cells[free]):
             # The nearest square's centre is at most half a diagonal beyond the nearest centre.
-            reach = self._rim.query(cells[index])[0] + math.sqrt(0.5)
-            offsets = self._rim.data[self._rim.query_ball_point(cells[index], reach)] - cells[index]
-            metres[index] = _box_distance(offsets, np.full(2, 0.5)).min() * self.grid.resolution
+            near = self._rim.query_ball_point(at, self._rim.query(at)[0] + math.sqrt(0.5))
+            counts = np.array([len(each) for each in near])
+            offsets = self._rim.data[np.concatenate(near)] - at.repeat(counts, axis=0)
+            gaps = _box_distance(offsets, np.full(2, 0.5)) * self.grid.resolution
+            metres[free] = np.minimum.reduceat(gaps, counts.cumsum() - counts)
         return metres.reshape(given.shape[:-1])
 
 

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -85,9 +86,13 @@ def test_a_bad_override_is_one_line_and_writes_nothing(
 def test_it_needs_no_ros_and_shows_progress_on_a_terminal(tmp_path):
     bag = bags.record(tmp_path / "bag", bags.walk(1.0))
     script = (
-        "import os, sys; sys.modules['rclpy'] = None; os.environ['FORCE_COLOR'] = '1';"
+        "import sys; sys.modules['rclpy'] = None;"
         "from poisson_safety_ros.cli.main import main; sys.exit(main(sys.argv[1:]))"
     )
     words = [sys.executable, "-c", script, "replay", bag, "--out", tmp_path / "out"]
-    done = subprocess.run(words, capture_output=True, text=True, env={"TERM": "xterm"}, check=True)
+    kept = {
+        name: value for name, value in os.environ.items() if name.startswith(("PYTHON", "NUMBA"))
+    }
+    terminal = kept | {"TERM": "xterm", "FORCE_COLOR": "1"}
+    done = subprocess.run(words, capture_output=True, text=True, env=terminal, check=True)
     assert "replaying" in done.stderr and "100%" in done.stderr

@@ -8,6 +8,8 @@ from PIL import Image
 
 from poisson_safety_ros.cli.main import main
 
+pytestmark = pytest.mark.slow
+
 FIGURES = {
     "forcing",
     "guidance",

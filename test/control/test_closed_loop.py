@@ -18,12 +18,14 @@ from poisson_safety_ros.sim.plant import Plant
 from poisson_safety_ros.sim.scene import Obstacle, Scene
 
 
+@pytest.mark.slow
 def test_100_runs_through_clutter():
     outcomes = [trials.ideal_clutter(seed)[0] for seed in range(100)]
     assert not any(outcome.collided for outcome in outcomes)
     assert sum(outcome.arrived for outcome in outcomes) >= 80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "trial", [trials.lagging_clutter, trials.lagging_approach, trials.lagging_cornered]
 )

@@ -52,6 +52,7 @@ def two_rooms(tmp_path):
     return str(path)
 
 
+@pytest.mark.slow
 def test_it_leaves_its_results_beside_the_earlier_ones(arena):
     folder, printed = arena
     assert (folder.with_name("demo") / "summary.txt").read_text() == "an earlier run"
@@ -65,6 +66,7 @@ def test_it_leaves_its_results_beside_the_earlier_ones(arena):
     assert printed.strip().endswith("report.html")
 
 
+@pytest.mark.slow
 def test_replaying_its_bag_reproduces_the_live_commands(arena, tmp_path):
     def differences(summary):
         found = summary["runs"][0]["against_recorded"]
@@ -79,6 +81,7 @@ def test_replaying_its_bag_reproduces_the_live_commands(arena, tmp_path):
     assert max(differences(other)) > REPLAY_TOLERANCE
 
 
+@pytest.mark.slow
 def test_it_drives_through_the_door_of_a_map(two_rooms, tmp_path):
     route = ["--map", two_rooms, "--start", "1.2", "1.3", "--goal", "2.8", "1.3"]
     words = [*COMMAND, "--robot", "disc", *route, "--out", tmp_path / "out"]
@@ -87,6 +90,7 @@ def test_it_drives_through_the_door_of_a_map(two_rooms, tmp_path):
     assert result.returncode == 0
 
 
+@pytest.mark.slow
 def test_its_nodes_are_isolated_and_ctrl_c_leaves_none(tmp_path):
     with subprocess.Popen([*COMMAND, "--out", tmp_path], stdout=subprocess.DEVNULL) as demo:
         try:

@@ -21,6 +21,7 @@ def test_a_useless_duration_is_refused(capsys):
     assert "--duration" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.ros
 def test_it_finds_the_faults_of_a_live_graph_under_a_namespace_and_a_remapping(tmp_path):
     pytest.importorskip("rclpy")

@@ -12,7 +12,7 @@ from poisson_safety_ros.messages.commands import read_command
 from poisson_safety_ros.messages.header import stamp_of, write_header
 from poisson_safety_ros.robot import STOP
 
-pytestmark = pytest.mark.ros
+pytestmark = [pytest.mark.ros, pytest.mark.slow]
 
 CLOCK = "rosgraph_msgs/msg/Clock"
 

@@ -33,7 +33,7 @@ from poisson_safety_ros.messages.header import stamp_of, write_header
 from poisson_safety_ros.messages.poses import POSE_TYPES
 from poisson_safety_ros.nodes.runtime.factory import message_class
 
-pytestmark = pytest.mark.ros
+pytestmark = [pytest.mark.ros, pytest.mark.slow]
 
 
 def assign(**values):

@@ -11,7 +11,7 @@ from support.fault_rig import SHARED, TIMEOUTS, GridRig
 from support.graph import Graph
 from support.namespaces import inside, ip, two_computers
 
-pytestmark = pytest.mark.ros
+pytestmark = [pytest.mark.ros, pytest.mark.slow]
 
 # The subnet is the cable alone. Shared memory would go round it.
 NETWORK = {

@@ -19,6 +19,7 @@ def serve(graph, free_thresh, yaw):
     return graph.start("sim_node", {"map_file": str(path)})
 
 
+@pytest.mark.slow
 def test_unexplored_grey_is_published_free_with_a_warning_and_the_yaw_is_kept(tmp_path):
     with Graph(tmp_path) as graph:
         node = serve(graph, 0.25, 0.3)

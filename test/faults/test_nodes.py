@@ -16,7 +16,7 @@ from poisson_safety_ros.messages.images import IMAGE_TYPE
 from poisson_safety_ros.robot import STOP
 from poisson_safety_ros.sim.arena import START, START_CLEARANCE
 
-pytestmark = pytest.mark.ros
+pytestmark = [pytest.mark.ros, pytest.mark.slow]
 
 PARAMETERS = SHARED | {
     "camera_rate": 10.0,

@@ -13,7 +13,7 @@ from poisson_safety_ros.messages.commands import command_type, write_command
 from poisson_safety_ros.messages.header import write_header
 from poisson_safety_ros.messages.poses import POSE_TYPES, write_pose
 
-pytestmark = pytest.mark.ros
+pytestmark = [pytest.mark.ros, pytest.mark.slow]
 
 
 def test_it_drives_40_or_600_seconds_off_and_stops_for_a_backlog(tmp_path):

@@ -110,6 +110,7 @@ def test_a_node_takes_the_clean_files_values(graph, path, case):
     assert [tuple(v) if isinstance(v, list) else v for v in values] == list(EXPECTED.values())
 
 
+@pytest.mark.slow
 @pytest.mark.ros
 @pytest.mark.parametrize("case", [*REFUSED, *REFUSED_BY_ROS_ALONE])
 def test_a_node_names_the_cause_and_does_not_start(graph, path, case):

@@ -149,6 +149,7 @@ def test_markers_reach_a_subscriber(rig):
     assert [marker.ns for marker in markers] == ["footprint", "nominal", "safe", "status"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pose_type", "stamped", "ending"),
     [("odometry", True, signal.SIGINT), ("pose_with_covariance", False, signal.SIGTERM)],
@@ -162,6 +163,7 @@ def test_other_types_in_a_namespace_and_a_last_zero(graph, pose_type, stamped, e
     assert rig.node.returncode == 0
 
 
+@pytest.mark.slow
 def test_publishers_of_the_wrong_type_are_diagnosed(graph):
     graph.publisher(command_type(True), "cmd_vel")
     graph.publisher(POSE_TYPES["odometry"], "pose")
@@ -170,6 +172,7 @@ def test_publishers_of_the_wrong_type_are_diagnosed(graph):
     assert "Odometry" in graph.wait_for_diagnostic("filter_node", "set pose_type").message
 
 
+@pytest.mark.slow
 def test_simulated_time_is_followed_and_its_pause_stops_the_robot(graph):
     began, paused = time.monotonic(), []
 
@@ -204,6 +207,7 @@ def test_it_refuses_to_listen_to_itself(graph):
     assert "would command itself" in graph.log(node)
 
 
+@pytest.mark.slow
 def test_a_static_map_that_streams_like_a_sensor_is_a_warning(graph):
     FilterRig(graph, static_map=True)
     assert ord(graph.wait_for_diagnostic("filter_node", "static_map is set").level) >= 1

@@ -47,6 +47,7 @@ def test_it_navigates_to_a_goal_and_reports_one_it_cannot_reach(graph):
     graph.wait_for_diagnostic("nominal_node", "the goal is in frame 'odom'")
 
 
+@pytest.mark.slow
 def test_the_sinusoid_swings_both_ways(graph):
     swing = {"nominal_mode": "sinusoid", "sinusoid_amplitude": (0, 0.5), "sinusoid_period": 1}
     graph.start("nominal_node", swing)

@@ -37,6 +37,7 @@ def at(grid, cells, x, y):
     return cells[row, column]
 
 
+@pytest.mark.slow
 def test_with_no_parameters_it_maps_the_simulator_and_keeps_the_frames_stamp(graph):
     frames = graph.listen(images.CAMERA_INFO_TYPE, "camera_info")
     grids = graph.listen(GRID_TYPE, "occupancy")
@@ -57,6 +58,7 @@ def test_with_no_parameters_it_maps_the_simulator_and_keeps_the_frames_stamp(gra
     assert images.read_image(overlays[-1]).shape == (480, 480, 3)
 
 
+@pytest.mark.slow
 def test_a_real_camera_is_never_taken_for_the_simulated_one(graph):
     renderer, grids = Renderer(Camera.overhead()), graph.listen(GRID_TYPE, "occupancy")
     graph.wait_until_ready(graph.start("perception_node", {"remove_robot": False}))
@@ -70,6 +72,7 @@ def test_a_real_camera_is_never_taken_for_the_simulated_one(graph):
     assert not grids
 
 
+@pytest.mark.slow
 def test_from_capturing_the_reference_through_each_fault_to_recovery(graph, tmp_path):
     camera, robot = Camera.overhead(pixels=240), Robot.preset("go2")
     renderer, reference = Renderer(camera), tmp_path / "empty room.png"

@@ -47,6 +47,7 @@ def test_best_effort_grids_become_fields_and_a_bad_one_is_survived(tmp_path):
         assert graph.wait_for_message(graph.listen(MARKER_TYPE, "safety_field/contour")).points
 
 
+@pytest.mark.slow
 def test_a_map_latched_long_ago_drives_a_late_filter_through_a_moving_window(tmp_path):
     values = {"robot": "disc", "static_map": True, "solve_window": 4, "frozen_timeout": 0}
     pose, forward = (5.0, 2.0, 0.0), (0.2, 0.0, 0.0)

@@ -55,6 +55,7 @@ def test_extreme_magnitudes_and_wild_starts(forcing, start, any_gpu, path):
     assert_solved_on_the_gpu(solution, direct_solve(free, forcing, 0.1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(120, 120), (125, 129), (127, 129), (30, 24, 25)])
 def test_full_size_grids_either_side_of_the_one_block_limit(shape, any_gpu):
     free = arena(shape)

@@ -71,6 +71,7 @@ def test_a_large_grid_does_not_stall_at_single_precision(tolerance):
     assert solution.iterations <= 14
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ipa_kitchen", "mir_maze", "mit_basement", "tb3_world", "willow"])
 def test_real_maps_match_a_direct_solve(name, shared_data):
     grid = load_map(next((shared_data / "maps" / name).glob("*.yaml")))

@@ -1,8 +1,13 @@
 """Cameras and rigs that the perception tests share."""
 
+import copy
+import functools
+from unittest import mock
+
 import numpy as np
 import pytest
 
+from poisson_safety_ros.perception.camera import pipeline
 from poisson_safety_ros.perception.camera.lens import Intrinsics
 from poisson_safety_ros.perception.camera.model import Camera
 from poisson_safety_ros.perception.camera.pipeline import CameraPipeline
@@ -13,6 +18,9 @@ from poisson_safety_ros.sim.scene import Scene
 
 LENS = Intrinsics(480, 360, (285.0, 286.0), (238.0, 182.0), (-0.15, 0.04, 0.001, -0.002, 0.0))
 TILTED = Camera.looking_at(LENS, (1.5, -0.6, 3.4), (1.5, 1.5))
+
+# These take most of a rig's time to build. Columns never change, and a renderer is copied.
+_columns, _renderer = functools.cache(pipeline.Columns), functools.cache(Renderer)
 
 
 def room(*obstacles):
@@ -34,10 +42,12 @@ class Rig:
     """A renderer and a pipeline on one camera, at 10 frames a second."""
 
     def __init__(self, robot="go2", camera=TILTED, network=None, **settings):
-        self.robot, self.renderer, self.time = Robot.preset(robot), Renderer(camera), 0.0
-        self.pipeline = CameraPipeline(
-            self.robot, CameraSettings(**settings), camera, self.renderer.empty_room(), network
-        )
+        self.robot, self.time = Robot.preset(robot), 0.0
+        self.renderer = copy.deepcopy(_renderer(camera))
+        with mock.patch.object(pipeline, "Columns", _columns):
+            self.pipeline = CameraPipeline(
+                self.robot, CameraSettings(**settings), camera, self.renderer.empty_room(), network
+            )
 
     def see(self, scene, pose=None, reported=None):
         """The next view, with the robot at `pose` although its tracker says `reported`."""

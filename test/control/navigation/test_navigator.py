@@ -1,6 +1,7 @@
 import math
 
 import pytest
+from support.marks import quick_first
 
 import poisson_safety_ros as ps
 from benchmarks import trials
@@ -15,16 +16,18 @@ def walled(door):
     return ps.Synthesizer(GO2).update(Scene((6, 4), walls).occupancy(0.05), 0.0)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", quick_first(range(12), 3))
 def test_it_leads_out_of_dead_ends(seed):
     (outcome,) = trials.dead_end(seed)
     assert outcome.arrived and not outcome.collided
 
 
+@pytest.mark.slow
 def test_the_same_dead_ends_trap_a_straight_line():
     assert not any(trials.dead_end_unguided(seed)[0].arrived for seed in (0, 1, 2))
 
 
+@pytest.mark.slow
 def test_it_crosses_a_real_building(shared_data):
     (outcome,) = trials.building(1, path=next((shared_data / "maps/willow").glob("*.yaml")))
     assert outcome.arrived and not outcome.collided

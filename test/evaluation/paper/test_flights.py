@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support.marks import quick_first
 from support.waves import Dome, time_derivative
 
 import poisson_safety_ros as ps
@@ -15,7 +16,7 @@ SPACES = pytest.mark.parametrize("ndim", [2, 3])
 
 @FILTERS
 @SPACES
-@pytest.mark.parametrize("order", [2, 3])
+@pytest.mark.parametrize("order", quick_first([2, 3]))
 def test_seeded_flights_never_collide_though_the_nominal_ones_do(kind, order, ndim):
     outcomes = list(seeded_flights(kind(period=0.02), order, ndim, range(3)))
     assert min(outcome.clearance for outcome in outcomes) > 0.0
@@ -25,6 +26,7 @@ def test_seeded_flights_never_collide_though_the_nominal_ones_do(kind, order, nd
         assert left[1] < left[0], "standing still would be safe too"
 
 
+@pytest.mark.slow
 def test_the_high_order_filter_stays_safe_after_braking_and_along_a_curved_ridge():
     for outcome in seeded_flights(HighOrderCBF(period=0.02), 3, 3, seeds=(4, 9)):
         assert outcome.flight.h.min() > 0.0 and outcome.clearance > 0.0

@@ -406,6 +406,7 @@ def test_results_are_never_overwritten_unasked_or_left_half_written(tmp_path):
             replay(bag, place, overwrite=True)
 
 
+@pytest.mark.slow
 def test_messages_are_not_kept(tmp_path):
     standing = bags.walk(
         30.0, pose=lambda t: write_pose(make, (1, 2, t / 99), bags.EPOCH + t, "map")
@@ -441,6 +442,7 @@ def test_the_report_of_a_long_run_holds_no_more_than_that_of_a_short_one():
     assert sizes[1][0] == sizes[0][0] and sizes[1][1] <= 1400
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["neato_obstacle_avoider", "neato_person_follower"])
 def test_the_neato_bags_replay_with_no_flags(shared_data, tmp_path, name):
     summary = replay(shared_data / "bags" / name, tmp_path)

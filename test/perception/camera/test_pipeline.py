@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from support.cameras import LENS, TILTED, Rig, erased, is_free, room
+from support.marks import quick_first
 
 from benchmarks.perception import score_scene
 from poisson_safety_ros.errors import FileError, InputError, SettingError
@@ -16,7 +17,7 @@ from poisson_safety_ros.sim.scene import Obstacle
 BOX = room(Obstacle.box((2.0, 2.0), (0.4, 0.4)))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", quick_first(range(4)))
 def test_no_footprint_cell_is_free_in_a_sample_of_the_benchmarks_scenes(seed):
     score = score_scene(seed)
     assert score["footprint"] > 100

@@ -166,6 +166,7 @@ def drive(rig, scene, start, nominal, duration, goal=None):
     return simulate(filmed, rig.robot, start, nominal, duration, goal=goal, plant=plant)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["go2", "g1"])
 def test_in_closed_loop_the_robot_walks_out_of_its_blind_spot_to_a_goal(name):
     rig, goal = Rig(name), (1.6, 2.3)
@@ -177,6 +178,7 @@ def test_in_closed_loop_the_robot_walks_out_of_its_blind_spot_to_a_goal(name):
     assert run.arrived and not run.collided
 
 
+@pytest.mark.slow
 def test_in_closed_loop_a_go2_walks_on_after_an_outage():
     rig, start, goal = Rig(), (0.8, 0.7, 0.0), (2.0, 1.0)
     rig.time = -5.0
