@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from scipy.spatial.transform import Rotation
 
 from ..messages.header import stamp_of
@@ -15,6 +16,10 @@ from .trace import Floats, Trace
 _SPAN = 0.4  # s of sweeps in one picture
 _MOST_POINTS = 12_000
 _HIGHEST = 1.5  # m; the ceiling would hide the floor
+_FLOOR = 0.08  # m; higher points are drawn larger
+_COLOURS = LinearSegmentedColormap.from_list(
+    "height", [(0.0, "#b9c4cc"), (0.03, "#b9c4cc"), (0.1, "#cc79a7"), (1.0, "#1b1464")]
+)
 
 
 def draw_cloud(ax: Axes, trace: Trace, time: float) -> Any:
@@ -24,7 +29,8 @@ def draw_cloud(ax: Axes, trace: Trace, time: float) -> Any:
     points = points[points[:, 2] < _HIGHEST]
     points = points[:: len(points) // _MOST_POINTS + 1]
     x, y, z = points[np.argsort(points[:, 2])].T
-    return ax.scatter(x, y, 1.5, z, cmap="cividis_r", vmin=0.0, vmax=_HIGHEST, lw=0, zorder=2)
+    sizes = np.where(z > _FLOOR, 6.0, 1.5)
+    return ax.scatter(x, y, sizes, z, cmap=_COLOURS, vmin=0.0, vmax=_HIGHEST, lw=0, zorder=2.5)
 
 
 def _in_world(trace: Trace, index: int) -> Floats:

@@ -38,7 +38,7 @@ def plot(trace: Trace, path: Path) -> None:
     """The path over the field, the nominal and the safe commands, h and the true clearance."""
     rows: list[Any] = [["map", row] for row in ("vx", "vy", "wz", "h", "clearance")]
     rows = [["cloud", "grid"]] * 4 * bool(trace.plan.lidar) + rows
-    figure = plots.new_figure(11.5, 1.12 * len(rows))
+    figure = plots.new_figure(11.5, 8.4 if trace.plan.lidar else 5.6)
     axes = figure.subplot_mosaic(rows)
     closest = int(trace.clearance.argmin())
     time, scene = float(trace.times[closest]), axes.pop("map")
@@ -46,19 +46,24 @@ def plot(trace: Trace, path: Path) -> None:
         cloud, grid = axes.pop("cloud"), axes.pop("grid")
         dots = _draw_sensing(cloud, grid, trace, time)
         figure.colorbar(dots, ax=cloud, label="height (m)", shrink=0.7)
-        grid.legend(handles=plots.map_legend()[:3], loc="lower right", fontsize=8)
+        grid.legend(handles=plots.map_legend()[:2], loc="lower right", fontsize=8)
         for ax, title in ((cloud, "Point cloud"), (grid, "Occupancy grid")):
             _draw_robot(ax, trace.plan.robot, trace.poses[closest])
             ax.set_title(f"{title} at {time:.1f} s", fontsize=11)
     image = _draw_scene(scene, trace, time)
-    figure.colorbar(image, ax=scene, label="h", shrink=0.7)
+    figure.colorbar(image, ax=scene, label="h", shrink=0.6)
     _draw_robot(scene, trace.plan.robot, trace.poses[closest])
     scene.plot(*trace.poses[:, :2].T, color=plots.FILTERED, lw=1.8, zorder=4, label="path")
     scene.plot(*trace.poses[0, :2], "o", color=plots.FILTERED, zorder=4, label="start")
     goals = np.array(trace.plan.goals)[:, 1:]
     scene.plot(*goals.T, "*", color=plots.GOAL, ms=14, zorder=5, label="goal")
     scene.set_title(f"{trace.plan.title}, closest at {time:.1f} s", fontsize=11)
-    scene.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=3, frameon=False)
+    scene.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.16 if trace.plan.lidar else -0.1),
+        ncols=3,
+        frameon=False,
+    )
     if trace.plan.on_map:
         _look_at(scene, trace.poses[:, :2])
     for index, (name, unit) in enumerate((("vx", "m/s"), ("vy", "m/s"), ("wz", "rad/s"))):
@@ -71,7 +76,7 @@ def plot(trace: Trace, path: Path) -> None:
     axes["vx"].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
     for name, label, times, series in (
         ("h", "h", trace.state_times, trace.h),
-        ("clearance", "true\nclearance (m)", trace.times, trace.clearance),
+        ("clearance", "clearance\n(m)", trace.times, trace.clearance),
     ):
         axes[name].plot(times, series, color=plots.FILTERED, lw=1.2)
         axes[name].axhline(0.0, color=plots.UNSAFE, lw=0.9)
@@ -175,13 +180,17 @@ def _draw_scene(ax: Axes, trace: Trace, time: float, peak: float | None = None) 
     grid = trace.plan.world.occupancy(0.0) if trace.plan.on_map else _grid_at(trace, time)
     image = plots.draw_field(ax, field, grid, peak)
     _draw_truth(ax, trace, time)
+    ax.set_facecolor(plots.UNKNOWN if trace.plan.lidar else "white")
     return image
 
 
 def _draw_sensing(cloud: Axes, grid: Axes, trace: Trace, time: float) -> Any:
     """The lidar's returns, and the grid that perception made of them."""
     dots = draw_cloud(cloud, trace, time)
-    plots.draw_map(grid, _grid_at(trace, time))
+    cells = _grid_at(trace, time)
+    plots.draw_cells(grid, np.ones((*cells.shape, 3)), cells.geometry)
+    plots.draw_map(grid, cells)
+    grid.set_facecolor(plots.UNKNOWN)
     for ax in (cloud, grid):
         _draw_truth(ax, trace, time)
     return dots

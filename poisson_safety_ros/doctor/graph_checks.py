@@ -125,16 +125,28 @@ def _timing(graph: Snapshot, name: str, topic: Topic, limit_name: str) -> Iterat
         remedy += "; for a fixed map, set static_map" * (topic.count == 1)
         gaps = f"{observed}, with gaps of {topic.longest_gap:.2f} s, and {allowed}"
         yield Finding(Verdict.FAIL, name, gaps, remedy)
+    elif _has_own_clock(graph, name):
+        yield Finding(Verdict.OK, name, f"{observed}, on a clock of its own ({-offset:+.1f} s)")
     elif not -_EARLY <= offset <= limit / 2:
         when = f"{offset:.3f} s behind" if offset > 0 else f"{-offset:.3f} s ahead of"
         yield Finding(
             Verdict.FAIL if abs(offset) > limit else Verdict.WARN,
             name,
             f"its stamps are {when} this computer's clock, and {allowed}",
-            "synchronise the clocks with chrony, check use_sim_time, or shorten the delay",
+            "synchronise the clocks with chrony, check use_sim_time, or shorten the delay; for a "
+            "robot's own clock, set sensor_clock to own",
         )
     else:
         yield Finding(Verdict.OK, name, f"{observed}, {1e3 * offset:.0f} ms old on arrival")
+
+
+def _has_own_clock(graph: Snapshot, name: str) -> bool:
+    """Whether this is a pose or a sensor, and every node that reads its stamps tracks its clock."""
+    readers = [node for node in graph.nodes if name in node.inputs]
+    if readers[0].inputs[name] not in POSE_TYPES.values():
+        readers = [node for node in readers if node.executable == "perception_node"]
+    clocks = {node.parameters.get("sensor_clock") for node in readers}
+    return clocks - {None} == {"own"}
 
 
 def _frames(graph: Snapshot, node: RunningNode) -> Iterator[Finding]:
@@ -154,7 +166,7 @@ def _frames(graph: Snapshot, node: RunningNode) -> Iterator[Finding]:
 
 
 def _bridge(graph: Snapshot, node: RunningNode) -> Iterator[Finding]:
-    for name in node.inputs:
+    for name in (name for name, kind in node.inputs.items() if kind in _COMMANDS):
         sources = [each.node for each in graph.topics[name].publishers]
         if others := [each for each in sources if not each.endswith("/filter_node")]:
             observed = f"{', '.join(others)} can drive the robot unfiltered"

@@ -1,5 +1,6 @@
 """Runs the checks, and prints each finding as it comes."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from ..errors import UnavailableError
@@ -9,22 +10,24 @@ from .installation_checks import check_installation
 
 def run_checks(only: str | None, namespace: str, seconds: float) -> int:
     """Check the ``installation``, the ``graph`` or both, and return how many checks failed."""
-    failures = 0
+    counts: Counter[Verdict] = Counter()
     if only != "graph":
-        failures += _show("Installation", check_installation())
+        counts += _show("Installation", check_installation())
     if only != "installation":
-        failures += _show("Running graph", _check_graph(namespace, seconds))
-    print(f"{failures} to fix." if failures else "No check failed.")
+        counts += _show("Running graph", _check_graph(namespace, seconds))
+    failures, warnings = counts[Verdict.FAIL], counts[Verdict.WARN]
+    ending = f" Read the {warnings} warning{'s' * (warnings > 1)} above." * bool(warnings)
+    print((f"{failures} to fix." if failures else "No check failed.") + ending)
     return failures
 
 
-def _show(heading: str, findings: Iterable[Finding]) -> int:
+def _show(heading: str, findings: Iterable[Finding]) -> Counter[Verdict]:
     print(heading, flush=True)
-    failures = 0
+    counts: Counter[Verdict] = Counter()
     for finding in findings:
         print(finding, flush=True)
-        failures += finding.verdict is Verdict.FAIL
-    return failures
+        counts[finding.verdict] += 1
+    return counts
 
 
 def _check_graph(namespace: str, seconds: float) -> Iterator[Finding]:

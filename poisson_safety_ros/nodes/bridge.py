@@ -3,6 +3,7 @@
 With ``relay_sensors`` it also brings the robot's lidar and odometry into ROS.
 """
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from ..errors import InputError
 from ..messages.commands import command_stamp, command_type, read_command
 from ..robot import Robot
+from ..unitree.causes import SYMPTOMS, explain
 from ..unitree.clients import check_interface
 from ..unitree.gate import Gate, State, speed_limits
 from ..unitree.processes import RelayProcess, SdkProcesses
@@ -22,6 +24,7 @@ from .runtime.factory import message_class
 from .runtime.health import Health, Level
 
 _POLL_PERIOD = 0.02  # s
+_SYMPTOM_SHOWN = 3.0  # s; so that a brief one outlasts a heartbeat
 _LEVELS = {
     State.DRIVING: Level.OK,
     State.IDLE: Level.OK,
@@ -48,6 +51,9 @@ class BridgeNode(BaseNode):
             self._on_command,
             remedy="set enable_stamped_cmd_vel to match",
         )
+        self._symptom, self._symptom_until = "", -math.inf
+        self._mode: int | None = None
+        self.subscribe("diagnostic_msgs/msg/DiagnosticStatus", "filter_state", self._on_state)
         gate = self._gate
         for request in (gate.arm, gate.disarm, gate.emergency_stop, gate.release):
             self._offer(request)
@@ -66,6 +72,8 @@ class BridgeNode(BaseNode):
                 **({"relay_restarts": self._relay.replaced} if self._relay else {}),
             },
         )
+        if time.monotonic() < self._symptom_until:
+            health = health.adding(Level.WARN, self._symptom)
         if self._relay and self._relay.problem and state is not State.NO_LINK:
             health = health.adding(Level.ERROR, self._relay.problem)
         if self.count_publishers(self._commands.topic) > 1:
@@ -80,7 +88,9 @@ class BridgeNode(BaseNode):
 
     def _poll(self) -> None:
         now = time.monotonic()
-        self._gate.update(self._sdk.poll(now), now)
+        report = self._sdk.poll(now)
+        self._gate.update(report, now)
+        self._mode = report.mode
         if self._relay:
             self._relay.poll(now)
 
@@ -93,6 +103,12 @@ class BridgeNode(BaseNode):
         else:
             age = 0.0 if stamp is None else self.now() - stamp
             self._gate.receive(command, time.monotonic(), age)
+
+    def _on_state(self, message: Any) -> None:
+        if message.message in SYMPTOMS:
+            now = time.monotonic()
+            self._symptom = explain(message.message, self._gate.state(now)[0], self._mode)
+            self._symptom_until = now + _SYMPTOM_SHOWN
 
     def _offer(self, request: Callable[[float], tuple[bool, str]]) -> None:
         def serve(_: Any, response: Any) -> Any:

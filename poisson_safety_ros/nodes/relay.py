@@ -5,7 +5,6 @@ share a process with every RMW, so it listens in a child of this one. Standard i
 the bridge, which gets a Report several times a second.
 """
 
-import math
 import multiprocessing
 import socket
 import subprocess
@@ -41,7 +40,8 @@ def command_line(model: str, settings: BridgeSettings, bridge: Any) -> list[str]
 
 
 def _relay(model: str, publishers: Mapping[str, Any], sdk: Connection, bridge: Channel) -> None:
-    heard = dict.fromkeys(publishers, -math.inf)
+    sdk.recv()  # silence counts from when it listens
+    heard = dict.fromkeys(publishers, time.monotonic())
     next_report = 0.0
     while bridge.open:
         if sdk.poll(_REPORT_PERIOD):

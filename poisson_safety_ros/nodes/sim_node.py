@@ -17,7 +17,7 @@ from ..sim.arena import ARENA
 from ..sim.camera import Renderer, frame_id
 from ..sim.plant import Plant
 from ..sim.room import ROOM
-from ..sim.scene import Floats, MapScene, World
+from ..sim.scene import MapScene, World
 from ..sim.telemetry import Telemetry
 from .interface.loop_settings import SIM_NODE, SimSettings
 from .interface.settings import CommandSettings, FrameSettings
@@ -52,7 +52,7 @@ class SimNode(BaseNode):
             self.publisher(GRID_TYPE, "occupancy", latched=True).publish(message)
         elif onboard:
             self._world = ROOM
-            self._telemetry = Telemetry(settings.simulated_lidar, ROOM, self._born, settings.seed)
+            self._telemetry = Telemetry(settings.simulated_lidar, ROOM, self.now, settings.seed)
             self._clouds = self.publisher(CLOUD_TYPE, "points")
         else:
             self._renderer = Renderer(Camera.overhead(ARENA.size), settings.seed)
@@ -92,20 +92,19 @@ class SimNode(BaseNode):
 
     def _track(self) -> None:
         self._advance()
-        noise = self._random.normal(0.0, self.settings[SimSettings].pose_noise, 3)
+        noise = self.settings[SimSettings].pose_noise
         if self._telemetry:
             self._sweep(self._telemetry, noise)
         else:
-            seen = (self._plant.pose + noise).tolist()
+            seen = self._random.normal(self._plant.pose, noise).tolist()
             self._poses.publish(write_pose(make, seen, self._time, self._frame))
         if self._truth.get_subscription_count():
             self._truth.publish(write_pose(make, self._plant.pose, self._time, self._frame))
 
-    def _sweep(self, telemetry: Telemetry, noise: Floats) -> None:
+    def _sweep(self, telemetry: Telemetry, noise: float) -> None:
         plant = self._plant
-        seen = telemetry.measure(plant.time, self._scene_time(), plant.pose, plant.velocity)
-        position = (seen.position + noise).tolist()
-        odometry = write_odometry(make, position, seen.orientation, seen.velocity, seen.stamp)
+        seen = telemetry.measure(plant.time, self._scene_time(), plant.pose, plant.velocity, noise)
+        odometry = write_odometry(make, seen.position, seen.orientation, seen.velocity, seen.stamp)
         self._poses.publish(odometry)
         if seen.cloud is not None:
             frame = telemetry.lidar.frame

@@ -1,7 +1,7 @@
 """What a simulated Go2 or G1 measures about itself, stamped by a clock that is wrong."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,20 +33,31 @@ class Measurement:
 
 
 class Telemetry:
-    """A lidar and odometry on a body that sways as it walks. ``epoch`` is our time at 0 s."""
+    """A lidar and odometry on a body that sways as it walks. ``clock`` gives the right time."""
 
-    def __init__(self, lidar: str, scene: Scene, epoch: float, seed: int = 0) -> None:
+    def __init__(self, lidar: str, scene: Scene, clock: Callable[[], float], seed: int = 0) -> None:
         self._lidar = SimulatedLidar(lidar, scene, seed)
         self.lidar = self._lidar.model.lidar
-        self._epoch = epoch
+        self._clock, self._epoch = clock, math.nan
+        self._random = np.random.default_rng(seed)
         self._lidar.sweep(0.0, (0.0, 0.0, 0.0))  # compiles the kernels
         self._begun: tuple[float, float, Sequence[float]] | None = None  # time, scene's time, body
         self._due = 0.0
 
     def measure(
-        self, time: float, scene_time: float, pose: Sequence[float], velocity: Sequence[float]
+        self,
+        time: float,
+        scene_time: float,
+        pose: Sequence[float],
+        velocity: Sequence[float],
+        noise: float,
     ) -> Measurement:
-        """Take the true (x, y, yaw) and its rate. Call this several times for each sweep."""
+        """Take the true (x, y, yaw) and its rate. Call this several times for each sweep.
+
+        ``noise`` is the deviation of the odometry's position, in metres.
+        """
+        if self._begun is None:
+            self._epoch = self._clock() - time
         roll, pitch, rise = sway(time, math.hypot(velocity[0], velocity[1], 0.3 * velocity[2]))
         body, period = (*pose, roll, pitch, rise), self._lidar.period
         cloud, began = None, time
@@ -59,7 +70,7 @@ class Telemetry:
             self._begun = (time, scene_time, body)
         return Measurement(
             self._stamp(time),
-            (pose[0], pose[1], self.lidar.body_height + rise),
+            self._random.normal((*pose[:2], self.lidar.body_height + rise), noise).tolist(),
             Rotation.from_euler("xyz", (roll, pitch, pose[2])).as_quat().tolist(),
             velocity,
             cloud,

@@ -1,7 +1,8 @@
 """The SDK process that reads the robot's cloud and odometry. It can send the robot nothing.
 
-The SDK decodes a cloud byte by byte without releasing the interpreter, so this is not the process
-that sends commands. Its standard input is a socket, on which it passes each (topic, Draft).
+It is not the process that sends commands, so no flood of clouds and no crash on a bad one can hold
+up a stop. Its standard input is a socket, on which it says that it is listening and then passes
+each (topic, Draft).
 """
 
 import contextlib
@@ -54,6 +55,7 @@ def main() -> int:
     threading.excepthook = _give_up
     # Before any thread starts: Cyclone DDS cannot describe two types at once.
     subscribers = {name: _subscribe(topic) for name, topic in TOPICS[model].items()}
+    relay.send("listening")
     for name, each in subscribers.items():
         threading.Thread(target=_follow, args=(name, each, relay, lock), daemon=True).start()
     with contextlib.suppress(EOFError, OSError):

@@ -11,6 +11,7 @@ from ..sim.room import ROOM
 from ..sim.telemetry import Measurement, Telemetry
 from .topics import TOPICS, make_sample, sdk_class
 
+_NOISE = 0.001  # m
 _LIVOX_TOPIC = "rt/livox/lidar"  # what ROS calls /livox/lidar, the topic of Livox's driver
 # Where a point's time is, the size of a point, and how many units of that time make a second.
 _LAYOUTS = {"utlidar_lidar": (24, 32, 1.0), "livox_frame": (18, 22, 1e9)}
@@ -22,7 +23,7 @@ class Sensors:
     def __init__(self, model: str, lidar: str) -> None:
         from unitree_sdk2py.core.channel import ChannelPublisher
 
-        self._model, self._telemetry = model, Telemetry(lidar, ROOM, time.time())
+        self._model, self._telemetry = model, Telemetry(lidar, ROOM, time.time)
         if self._telemetry.lidar.robot != model:
             raise SettingError(f"the lidar {lidar} does not go on a {model}")
         points, pose = TOPICS[model]["points"], TOPICS[model]["pose"]
@@ -33,7 +34,7 @@ class Sensors:
         self._poses.Init()
 
     def publish(self, seconds: float, pose: Pose, velocity: Command) -> None:
-        seen = self._telemetry.measure(seconds, seconds, pose, velocity)
+        seen = self._telemetry.measure(seconds, seconds, pose, velocity, _NOISE)
         self._poses.Write(_odometry(seen) if self._model == "go2" else _sport_state(seen))
         if seen.cloud is not None:
             frame = self._telemetry.lidar.frame

@@ -5,6 +5,7 @@ by name. The SDK is imported only when a class is asked for.
 """
 
 import dataclasses
+import functools
 import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -66,16 +67,31 @@ class Draft:
         return make(self.type_name, **{name: built(value) for name, value in self.fields.items()})
 
 
+@functools.cache
 def sdk_class(type_name: str) -> Any:
     """The SDK's class for a type such as ``nav_msgs/msg/Odometry``."""
     package, _, name = type_name.split("/")
-    return getattr(importlib.import_module(f"unitree_sdk2py.idl.{package}.msg.dds_"), f"{name}_")
+    kind = getattr(importlib.import_module(f"unitree_sdk2py.idl.{package}.msg.dds_"), f"{name}_")
+    if type_name == CLOUD_TYPE:
+        _copy_data_whole(kind.__idl__)
+    return kind
+
+
+def _copy_data_whole(codec: Any) -> None:
+    """Cyclone DDS would make a list of a cloud's bytes. Its coder for bytes has the same format."""
+    from cyclonedds.idl._machinery import BytesMachine
+
+    codec.populate()
+    for machine in (codec.v0_machine, codec.v2_machine):
+        machine.members_machines["data"] = BytesMachine()
 
 
 def make_sample(type_name: str, /, **fields: Any) -> Any:
     """The writers' factory for the SDK."""
-    plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in fields.items()}
-    return sdk_class(type_name)(**plain)
+    for name, value in fields.items():
+        if isinstance(value, np.ndarray):
+            fields[name] = value.tobytes() if name == "data" else value.tolist()
+    return sdk_class(type_name)(**fields)
 
 
 def read_sample(sample: Any, sent: float) -> Draft:
@@ -101,7 +117,7 @@ def _draft(sample: Any) -> Draft:
     for field in dataclasses.fields(sample):
         value = getattr(sample, field.name)
         if field.name == "data":
-            value = np.frombuffer(bytes(value), np.uint8)
+            value = np.frombuffer(value, np.uint8)
         elif field.name == "covariance":
             value = np.array(value)
         elif isinstance(value, list):

@@ -13,6 +13,7 @@ from PIL import Image
 from support.processes import children_of, wait_until_gone
 
 from poisson_safety_ros.cli.main import main
+from poisson_safety_ros.evaluation.replay.plan import Request
 from poisson_safety_ros.evaluation.replay.run import replay
 
 pytestmark = pytest.mark.ros
@@ -120,3 +121,29 @@ def test_a_bad_route_is_one_line_and_starts_nothing(two_rooms, tmp_path, capsys,
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+def test_the_lidar_demo_passes_the_crate_and_its_bag_replays_from_the_cloud(tmp_path):
+    words = [*COMMAND, "--sensor", "lidar", "--out", tmp_path]
+    result = subprocess.run(words, capture_output=True, text=True)
+    assert result.stderr == ""
+    assert "No collision; 1 of 1 goals reached" in result.stdout
+    with Image.open(tmp_path / "demo.gif") as animation:
+        assert animation.width > 3 * animation.height
+    from_field = json.loads((tmp_path / "replay" / "summary.json").read_text())
+    request = Request(overrides={"source": ["onboard"]})
+    from_cloud = replay(tmp_path / "bag", tmp_path / "again", request=request)
+    assert from_cloud["topics"]["obstacles"] == "/points (points)"
+    for summary in (from_field, from_cloud):
+        assert "sensor_clock: own" in summary["notes"][0]
+        assert summary["runs"][0]["judged_share"] > 0.5
+
+
+@pytest.mark.parametrize(
+    ("words", "remedy"),
+    [("--robot disc", "go2, g1"), ("--map m.yaml --start 0 0 --goal 1 1", "either")],
+)
+def test_a_lidar_demo_that_cannot_be_is_refused(tmp_path, capsys, words, remedy):
+    assert main(["demo", "--sensor", "lidar", "--out", str(tmp_path), *words.split()]) == 2
+    assert remedy in capsys.readouterr().err

@@ -54,6 +54,7 @@ def test_a_sound_graph_with_no_goal_and_no_command_passes():
         ({"count": 0}, "FAIL", "/mocap"),
         ({"longest_gap": 0.3}, "FAIL", "pose_timeout"),
         ({"offset": 40.0}, "FAIL", "use_sim_time"),
+        ({"offset": 2060.0}, "FAIL", "sensor_clock"),
         ({"offset": -0.05}, "warn", "chrony"),
         ({"offset": 0.2}, "warn", "chrony"),
         ({"frame": "world"}, "FAIL", "pose_frame"),
@@ -81,6 +82,14 @@ def test_the_settings_that_fix_a_fault_are_honoured():
     assert not troubles((with_parameters(FILTER, pose_frame="map"),), frame="world")
     static = with_parameters(FILTER, static_map=True)
     assert not troubles((static,), "/safety_field", count=1, longest_gap=3.0, offset=900.0)
+
+
+def test_a_robots_own_clock_is_no_fault_if_every_reader_tracks_it():
+    own = [with_parameters(node, sensor_clock="own") for node in (FILTER, NOMINAL)]
+    assert not troubles(own, offset=2060.0)
+    assert troubles(own, offset=2060.0, longest_gap=0.3)
+    assert troubles(own, "/safety_field", offset=0.6)
+    assert troubles((own[0], with_parameters(NOMINAL, sensor_clock="shared")), offset=2060.0)
 
 
 def test_nodes_on_different_clocks_are_named():

@@ -18,7 +18,7 @@ from poisson_safety_ros.sim import room
 from poisson_safety_ros.sim.lidar import MODELS
 from poisson_safety_ros.sim.telemetry import CLOCK_OFFSET
 
-pytestmark = [pytest.mark.ros, pytest.mark.extras]
+pytestmark = [pytest.mark.slow, pytest.mark.ros, pytest.mark.extras]
 
 
 @pytest.fixture
@@ -51,7 +51,9 @@ def test_a_disarmed_bridge_relays_both_sensors_and_leaves_no_process_behind(rig,
     assert (frame_of(cloud), cloud.width) == (model.lidar.frame, model.points)
     assert stamp_of(cloud) - time.time() == pytest.approx(CLOCK_OFFSET, abs=30.0)
     reading = read_pose(poses[-1])
-    assert (*reading.pose, reading.height) == pytest.approx((*room.START, model.lidar.body_height))
+    assert (*reading.pose, reading.height) == pytest.approx(
+        (*room.START, model.lidar.body_height), abs=0.01
+    )
     assert 0.0 < stamp_of(poses[0]) < stamp_of(poses[-1])
     rig.graph.wait_for(lambda: "relay" not in rig.says("disarmed").message, "a healthy relay")
     assert not rig.robot.requests()

@@ -6,9 +6,9 @@ import pickle
 import numpy as np
 import pytest
 
-from poisson_safety_ros.evaluation.bags.writer import make
+from poisson_safety_ros.evaluation.bags.writer import make, standard_types
 from poisson_safety_ros.messages.header import frame_of, stamp_of
-from poisson_safety_ros.messages.onboard import write_cloud, write_odometry
+from poisson_safety_ros.messages.onboard import CLOUD_TYPE, write_cloud, write_odometry
 from poisson_safety_ros.messages.poses import read_pose
 from poisson_safety_ros.messages.scans import read_cloud
 from poisson_safety_ros.unitree.topics import make_sample, read_sample
@@ -34,8 +34,16 @@ def test_a_cloud_keeps_every_byte(count):
     cloud = relayed(sample)
     assert (stamp_of(cloud), frame_of(cloud), cloud.point_step) == (12.5, "livox_frame", 22)
     assert [(each.name, each.offset) for each in cloud.fields][-1] == ("time", 18)
-    assert cloud.data.tolist() == sample.data
+    assert cloud.data.tobytes() == sample.data
     assert np.array_equal(read_cloud(cloud).hits, points[:, :3])
+
+
+def test_the_sdks_cloud_is_encoded_as_ros_encodes_one():
+    points = np.arange(12.0).reshape(3, 4)
+    ours, theirs = (
+        write_cloud(each, points, 12.5, "laser", 18, 22) for each in (make_sample, make)
+    )
+    assert ours.serialize() == bytes(standard_types().serialize_cdr(theirs, CLOUD_TYPE))
 
 
 @pytest.mark.parametrize(("stamp", "expected"), [(12.5, 12.5), (0.0, 77.25)])

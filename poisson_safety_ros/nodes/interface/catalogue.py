@@ -41,6 +41,7 @@ _GRID, _CLOUD = "nav_msgs/msg/OccupancyGrid", "sensor_msgs/msg/PointCloud2"
 _IMAGE, _LENS = "sensor_msgs/msg/Image", "sensor_msgs/msg/CameraInfo"
 _POSE, _TWIST = "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/Twist"
 _ODOMETRY, _TRIGGER = "nav_msgs/msg/Odometry", "std_srvs/srv/Trigger"
+_STATUS = "diagnostic_msgs/msg/DiagnosticStatus"
 
 _ANY_POSE = Endpoint("pose", _POSE, "The robot's pose, of the type that `pose_type` names.")
 _NOMINAL = Endpoint("cmd_vel_nominal", _TWIST, "The wanted command, in the body frame.")
@@ -52,7 +53,10 @@ def _bridge(model: str) -> Executable:
     return Executable(
         f"Sends commands to a Unitree {model.capitalize()}.",
         (BridgeSettings, CommandSettings, Robot),
-        subscribes=(_SAFE,),
+        subscribes=(
+            _SAFE,
+            Endpoint("filter_state", _STATUS, "To say why the robot does not follow its commands."),
+        ),
         publishes=(
             Endpoint("points", _CLOUD, "With `relay_sensors`, the built-in lidar's clouds."),
             Endpoint("pose", _ODOMETRY, "With `relay_sensors`, the robot's odometry."),
@@ -106,7 +110,7 @@ EXECUTABLES: Mapping[str, Executable] = {
             _SAFE,
             Endpoint(
                 "filter_state",
-                "diagnostic_msgs/msg/DiagnosticStatus",
+                _STATUS,
                 "The status as `message`; its reason, h, the clearance and both commands as "
                 "`values`. At 10 Hz, and at each stop.",
             ),

@@ -21,7 +21,7 @@ class PerceptionSettings(Settings):
         "camera",
         "The sensor: a fixed camera on image, a LaserScan on scan, or a PointCloud2 on points. "
         "onboard is points from a Go2's or G1's own lidar: it sets the defaults of lidar, "
-        "relay_sensors, pose_type, fixed_frame and sensor_clock.",
+        "relay_sensors, pose_type, fixed_frame, sensor_clock and nominal_mode.",
         choices=("camera", "scan", "points", "onboard"),
     )
     compressed_image: bool = setting(False, "The image topic is a CompressedImage.")
