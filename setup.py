@@ -53,7 +53,7 @@ setup(
         ],
         "test": ["hypothesis", "mcap", "pytest", "pytest-timeout", "pytest-xdist", "shapely>=2"],
         "lint": ["import-linter", "mypy", "ruff", "types-PyYAML"],
-        "bench": ["pyamg", "shapely>=2"],
+        "bench": ["octomap-python", "pyamg", "shapely>=2"],
     },
     entry_points={
         "console_scripts": [

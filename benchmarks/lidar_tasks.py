@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from poisson_safety_ros.sim.lidar import MODELS, Model
 from poisson_safety_ros.sim.loop import Nominal, Run, simulate
 from poisson_safety_ros.sim.onboard import Onboard
 from poisson_safety_ros.sim.scene import Obstacle, Scene
+
+from .walking_go2 import Mid360OnBack, WalkingGo2
 
 ROOM = (10.0, 5.0)
 SPEED = 0.5  # m/s
@@ -126,7 +128,7 @@ TASKS = {task.__name__: task for task in (stand, open_floor, turn_round, door, l
 def judge(task: Task, run: Run) -> Outcome:
     clearance = float(run.clearance.min())
     if task.goal is None:
-        moved = float(np.linalg.norm(run.poses[:, :2] - task.start[:2], axis=1).max())
+        moved = float(np.linalg.norm(run.poses[:, :2] - run.poses[0, :2], axis=1).max())
         return Outcome(moved < 0.02, clearance, moved)
     return Outcome(run.arrived, clearance, float(run.times[-1]) / task.straight)
 
@@ -140,3 +142,14 @@ def attempt(model: Model, name: str, seed: int) -> Outcome:
         task.scene, robot, task.start, task.nominal, task.allowed, goal=task.goal, sensor=sensor
     )
     return judge(task, run)
+
+
+def attempt_walking(name: str, seed: int) -> Outcome:
+    """The same for the MuJoCo Go2, whose own contacts judge it."""
+    robot = Robot.preset("go2")
+    task = TASKS[name](robot, np.random.default_rng(seed))
+    go2 = WalkingGo2(task.scene, task.start)
+    go2.advance(1.0)  # it drops on to its feet
+    parts = {"goal": task.goal, "plant": go2, "sensor": Mid360OnBack(go2, seed)}
+    run = simulate(task.scene, robot, task.start, task.nominal, task.allowed, **parts)
+    return replace(judge(task, run), clearance=0.0 if go2.touched else go2.clearance)

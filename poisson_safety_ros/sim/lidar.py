@@ -129,7 +129,7 @@ class Sweep:
     @property
     def points(self) -> Singles:
         """``[ray, (x, y, z)]``. A ray with no echo is (0, 0, 0), as Livox's driver has it."""
-        return np.ascontiguousarray((self.rays.T * np.where(self.echoed, self.ranges, 0)).T)
+        return np.stack(list(self.rays.T * np.where(self.echoed, self.ranges, 0)), axis=1)
 
     @property
     def returns(self) -> Returns:

@@ -5,6 +5,7 @@ import pytest
 
 from poisson_safety_ros.cli.main import main
 from poisson_safety_ros.messages.commands import command_type, write_command
+from poisson_safety_ros.messages.header import write_header
 from poisson_safety_ros.messages.poses import POSE_TYPES, write_pose
 
 
@@ -49,3 +50,24 @@ def test_it_finds_the_faults_of_a_live_graph_under_a_namespace_and_a_remapping(t
         status, report = examine(graph, "--namespace", "cat")
         assert status == 0
         assert "none found" in report
+
+
+@pytest.mark.ros
+@pytest.mark.slow
+def test_it_names_the_setting_for_a_scanner_that_writes_zero_for_no_echo(tmp_path):
+    pytest.importorskip("rclpy")
+    from support.graph import Graph, make
+
+    with Graph(tmp_path) as graph:
+        graph.wait_until_ready(graph.start("perception_node", {"source": "scan"}))
+        graph.repeat(
+            POSE_TYPES["pose_stamped"],
+            "pose",
+            lambda: write_pose(make, (0.0, 0.0, 0.0), graph.now(), "map"),
+        )
+        fields = {"angle_increment": 0.0175, "range_max": 5.0, "ranges": [2.0] * 300 + [0.0] * 59}
+        kind = "sensor_msgs/msg/LaserScan"
+        header = lambda: write_header(make, graph.now(), "base_link")  # noqa: E731
+        graph.repeat(kind, "scan", lambda: make(kind, header=header(), **fields), 0.1)
+        graph.wait_for_diagnostic("perception_node", "zero_is_no_echo")
+        assert "zero_is_no_echo" in examine(graph, "--duration", "1")[1]

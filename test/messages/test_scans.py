@@ -5,6 +5,7 @@ import pytest
 
 from poisson_safety_ros.errors import InputError
 from poisson_safety_ros.evaluation.bags.writer import make
+from poisson_safety_ros.messages.header import write_header
 from poisson_safety_ros.messages.scans import read_cloud, read_scan
 
 POINTS = np.arange(1.0, 19.0).reshape(6, 3)
@@ -92,3 +93,37 @@ def test_rclpy_messages_are_read_alike():
     points = messages.PointCloud2(height=1, width=6, fields=fields, point_step=12, data=data)
     np.testing.assert_array_equal(read_cloud(points).hits, POINTS)
     assert read_scan(messages.LaserScan(ranges=[2.0], range_max=5.0)).hits.tolist() == [[2, 0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "datatype", "scale", "start"),
+    [
+        ("time", "<f4", 7, 1.0, 0.0),  # Unitree's L1
+        ("time", "<f4", 7, 1e9, 0.0),  # the G1
+        ("t", "<u4", 6, 1e9, 0.0),  # Ouster
+        ("timestamp", "<f8", 8, 1e9, 1.7e9),  # Livox
+        ("timestamp", "<f8", 8, 1.0, 1.7e9),  # Hesai
+        ("timestamp", "<f8", 8, 1.0, 1.6e9),  # on a clock that is not the stamp's
+    ],
+)
+def test_the_times_of_points_become_seconds_after_the_stamp(name, kind, datatype, scale, start):
+    records, seconds = np.zeros(7, [("xyz", "<f4", 3), (name, kind)]), np.linspace(0.0, 0.1, 6)
+    records["xyz"][:6], records[name][:6] = POINTS, (start + seconds) * scale  # then padding
+    layout = [("x", 0, 7), ("y", 4, 7), ("z", 8, 7), (name, 12, datatype)]
+    message = cloud(
+        height=1,
+        width=7,
+        header=write_header(make, 1.7e9, "lidar"),
+        fields=[
+            make("sensor_msgs/msg/PointField", name=field, offset=offset, datatype=code, count=1)
+            for field, offset, code in layout
+        ],
+        point_step=records.itemsize,
+        data=records.tobytes(),
+    )
+    returns = read_cloud(message)
+    np.testing.assert_array_equal(returns.hits, POINTS)
+    if start == 1.6e9:
+        assert returns.times is None
+    else:
+        np.testing.assert_allclose(returns.times, seconds, atol=1e-6)

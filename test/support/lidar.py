@@ -7,6 +7,26 @@ import numpy as np
 from poisson_safety_ros.evaluation.bags.writer import make
 
 
+def state(grid, x, y):
+    column, row = np.round(grid.geometry.to_cells((x, y))).astype(int)
+    if grid.occupied[row, column]:
+        return "occupied"
+    return "unknown" if grid.unknown[row, column] else "free"
+
+
+def blocked(grid):
+    """The centres of the cells that are not free."""
+    return grid.geometry.centres()[grid.occupied | grid.unknown]
+
+
+def walk(sensor, start, velocity, seconds):
+    """Each (stamp, map, pose) of an ``Onboard`` that is carried along at a steady (vx, vy, wz)."""
+    for time in np.arange(0.0, seconds, 0.05):
+        pose = np.add(start, np.multiply(velocity, time))
+        for grid, stamp in sensor.observe(time, pose):
+            yield stamp, grid, pose
+
+
 def cast(boxes, eye, directions):
     """Distance along each ray to the floor or a box (x, y, yaw, length, width, bottom, top)."""
     with np.errstate(divide="ignore", invalid="ignore"):

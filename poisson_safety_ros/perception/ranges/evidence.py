@@ -1,7 +1,8 @@
 """What is remembered of each cell, and how returns and passing rays change it.
 
 Rays are ``[(column, row, height), n]``: cells from the window's corner, and metres above the floor.
-A sweep is :func:`mark`, then :func:`trace` for a cloud, then :func:`weigh` and :func:`hide`.
+A sweep is :func:`mark`, then its passing rays, then :func:`weigh`, :func:`refresh` and
+:func:`hide`.
 """
 
 import math
@@ -11,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...compiled import inlined, kernel, part
+from .placement import Singles
 
-Singles = NDArray[np.float32]
 Mask = NDArray[np.bool_]
 Cells = Any  # an array [y, x] of CELL
 
@@ -48,16 +49,17 @@ its returns and over their bottom. Rays over a box, under a bar or beside a pole
 """
 _UNDER = 0b000111
 
-_GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0  # its multiples do not lock on to a lidar's rings
-_AREA_A_RAY = 1e-4  # m²; all of n rays are followed from the range whose square is n times this
+BRACKET = 0.2
+"""Metres under or over an obstacle's returns within which a ray says something of it."""
+
 _SUPPORT = 3  # returns that are more than a stray
 _NEAR = 0.1  # m within which returns support each other
 _STRIDE = 0.25  # m that a walker moves between two sweeps
-_SETTLED = 0.5  # s; a walker crosses a cell in less
+_SETTLED = 0.8  # s; a walker's foot rests for less
 _LONE_LIFE = 1.0  # s
 _DROPOUT = 0.25  # s; two sweeps without an echo
 _PEAK = 3.0  # times as many returns as its neighbour make a cell the source of that one's
-_SLACK, _BRACKET = 0.05, 0.2  # m; the error of a height, and how far off a ray still counts
+_SLACK = 0.05  # m; the error of a height
 
 
 @kernel
@@ -85,17 +87,14 @@ def mark(
             continue
         cell = _at(cells, x, y)
         if own[i]:  # it may be something that came in from outside the footprint
-            if cell.belief == CONFIRMED and cell.low - _BRACKET < z < cell.high + _BRACKET:
+            if cell.belief == CONFIRMED and cell.low - BRACKET < z < cell.high + BRACKET:
                 cell.last, cell.through = stamp, 0
             continue
         dx, dy, dz = x - eyes[0, i], y - eyes[1, i], (z - eyes[2, i]) / resolution
-        deviation = noise / (resolution * math.sqrt(dx * dx + dy * dy + dz * dz + 1e-12))
-        spread = False
-        for step in (1.5, -1.5, 3.0, -3.0):
-            u, v = x + step * deviation * dx, y + step * deviation * dy
-            spread |= _inside(u, v, side) and _at(cells, u, v).density >= _PEAK * cell.density
-        if spread:
-            continue
+        if cell.hits < _SUPPORT:
+            deviation = noise / (resolution * math.sqrt(dx * dx + dy * dy + dz * dz + 1e-12))
+            if _has_peak(cells, x, y, deviation * dx, deviation * dy):
+                continue
         if cell.belief == EMPTY:
             cell.belief, cell.first, cell.low, cell.high, cell.count = LONE, stamp, z, z, 0
         cell.low, cell.high = min(cell.low, z), max(cell.high, z)
@@ -103,56 +102,22 @@ def mark(
         cell.count, cell.hits = min(cell.count + 1, _SUPPORT), cell.hits + 1
 
 
-@kernel
-def trace(
-    cells: Cells,
-    taken: Mask,
-    eyes: Singles,
-    ends: Singles,
-    own: Mask,
-    short: float,
-    resolution: float,
-    floor: float,
-    top: float,
-    lowest: NDArray[np.float32],
-) -> None:
-    """Follow the rays to ``short`` metres before their ends, and under ``top``.
+@inlined
+def _has_peak(cells: Cells, x: float, y: float, dx: float, dy: float) -> bool:
+    least = _PEAK * _at(cells, x, y).density
+    for step in (1.5, -1.5, 3.0, -3.0):
+        u, v = x + step * dx, y + step * dy
+        if _inside(u, v, len(cells)) and _at(cells, u, v).density >= least:
+            return True
+    return False
 
-    ``lowest`` gets the height of the lowest ray over each cell, and the cells that are ``taken``
-    their ``through``. Both arrays are flat. A ray takes one cell for each step along its main axis.
-    Near the sensor, rays are far denser than a cell needs, so there most are left out.
-    """
-    side, flat, count = len(cells), cells.reshape(-1), len(own)
-    share = 0.0
-    for i in range(count):
-        share += _GOLDEN - (share + _GOLDEN >= 1.0)
-        x, y, z = eyes[0, i], eyes[1, i], eyes[2, i]
-        dx, dy, dz = ends[0, i] - x, ends[1, i] - y, ends[2, i] - z
-        inverse = 1.0 / math.sqrt((dx * dx + dy * dy) * resolution**2 + dz * dz + 1e-12)
-        begin, end = math.sqrt(share * count * _AREA_A_RAY) * inverse, 1.0 - short * inverse
-        if own[i] or begin >= end or min(z + begin * dz, z + end * dz) > top + _BRACKET:
-            continue
-        upright = abs(dy) > abs(dx)
-        u, v, du, dv = (y, x, dy, dx) if upright else (x, y, dx, dy)
-        begin, end = _clip(u, du, 0.0, side, begin, end)
-        begin, end = _clip(v, dv, 1e-3, side - 1e-3, begin, end)
-        begin, end = _clip(z, dz, -1e9, top + _BRACKET, begin, end)
-        if begin >= end or abs(du) < 1e-3:
-            continue
-        first = math.ceil(min(u + begin * du, u + end * du) - 0.5)
-        last = math.floor(max(u + begin * du, u + end * du) - 0.5)
-        sideways, climb = float(dv) / du, np.float32(dz / du)
-        aside, height = v + (first + 0.5 - u) * sideways, np.float32(z + (first + 0.5 - u) * climb)
-        along, across = (side, 1) if upright else (1, side)
-        for step in range(first, last + 1):
-            k = np.uint64(step * along + int(aside) * across)
-            lowest[k] = min(lowest[k], height)
-            if taken[k]:
-                cell = flat[k]
-                under = (cell.low - _BRACKET < height) & (height < max(cell.high - _SLACK, floor))
-                over = (cell.low + _SLACK < height) & (height < cell.high + _BRACKET)
-                cell.through |= (under + 8 * over) << int(3.0 * (aside - int(aside)))
-            aside, height = aside + sideways, height + climb
+
+@inlined
+def pass_through(cell: Any, third: int, height: float, floor: float) -> None:
+    """Note a ray at ``height``, in one ``third`` of the cell's width."""
+    under = (cell.low - BRACKET < height) & (height < max(cell.high - _SLACK, floor))
+    over = (cell.low + _SLACK < height) & (height < cell.high + BRACKET)
+    cell.through |= (under + 8 * over) << third
 
 
 @kernel
@@ -177,13 +142,20 @@ def weigh(
             quiet, stood = stamp - cell.last, cell.last - cell.first
             fresh, through = stood < _SETTLED, cell.through == THROUGH
             under = cell.through & _UNDER != 0
-            if cell.belief == CONFIRMED:
+            # What is left of a group that has moved on is a lone return again.
+            left = (
+                cell.count < _SUPPORT
+                and cell.through != 0
+                and not _beside_obstacle(cells, row, column)
+            )
+            if cell.belief == CONFIRMED and not left:
                 gone = through and quiet > min(stood, memory)
                 gone |= fresh and under and quiet > memory
+                doubted = under if fresh else through and quiet > _DROPOUT
+                occupied[row, column] = not (gone or doubted)
             else:
-                gone = through or (quiet > _LONE_LIFE and not _beside_obstacle(cells, row, column))
-            doubted = under if fresh else through and quiet > _DROPOUT
-            occupied[row, column] = cell.belief == CONFIRMED and not (gone or doubted)
+                expired = quiet > (_LONE_LIFE / 3.0 if under else _LONE_LIFE)
+                gone = through or (expired and (under or not _beside_obstacle(cells, row, column)))
             cell.hits = 0
             if gone:
                 cell.belief, cell.density = EMPTY, 0.0
@@ -219,36 +191,63 @@ def _beside_obstacle(cells: Cells, row: int, column: int) -> bool:
     rows, columns = _around(row, column, 1.0, len(cells))
     for y in range(*rows):
         for x in range(*columns):
-            if cells[y, x].belief == CONFIRMED:
+            if cells[y, x].belief == CONFIRMED and (y != row or x != column):
                 return True
     return False
+
+
+@kernel
+def refresh(
+    cells: Cells, shown: Mask, blind: Mask, stamp: float, before: float, memory: float, held: Mask
+) -> None:
+    """Date the cells that are ``shown[0]`` to be free, and ``shown[1]`` so along the floor.
+
+    Free cells in the ``blind`` zone have not aged since the sweep ``before``. ``held[0]`` gets the
+    cells that were free within ``memory`` seconds, and ``held[1]`` those that hold a return.
+    """
+    for row in range(len(cells)):
+        for column in range(len(cells)):
+            cell = cells[row, column]
+            if shown[0, row, column]:
+                cell.seen = cell.kept = stamp
+            elif blind[row, column] and cell.kept >= before - memory:
+                cell.kept = stamp
+            if shown[1, row, column]:
+                cell.swept = stamp
+            held[0, row, column] = cell.kept >= stamp - memory
+            held[1, row, column] = cell.belief != EMPTY
 
 
 @kernel
 def hide(cells: Cells, depth: float, clearing: float, hidden: Mask) -> None:
     """Mark the floor within ``depth`` cells behind each obstacle, unless seen since that came.
 
-    The rest of the obstacle may stand there. If it is lower than ``clearing``, rays may have
-    passed over it, so only one along the floor counts.
+    The rest of the obstacle may stand there, up to the next older one. If it is lower than
+    ``clearing``, rays may have passed over it, so only one along the floor counts.
     """
     side = len(cells)
     for row in range(side):
         for column in range(side):
             cell = cells[row, column]
-            if cell.belief < GROUP:
+            if cell.belief < GROUP or cell.through & _UNDER:
                 continue
+            low, since = cell.high < clearing, cell.first
             length = math.sqrt(cell.away_x**2 + cell.away_y**2) + 1e-9
-            for step in range(1, int(depth) + 1, 2):
+            for step in range(1, int(depth) + 1):
                 u = column + 0.5 + step * cell.away_x / length
                 v = row + 0.5 + step * cell.away_y / length
                 if not _inside(u, v, side):
                     break
-                rows, columns = _around(int(v), int(u), 1.0, side)
-                wide = step > 1  # at the first step that would reach in front of the obstacle
-                for y in range(*rows) if wide else range(int(v), int(v) + 1):
-                    for x in range(*columns) if wide else range(int(u), int(u) + 1):
-                        seen = cells[y, x].swept if cell.high < clearing else cells[y, x].seen
-                        hidden[y, x] |= seen < cell.first
+                if _at(cells, u, v).belief == CONFIRMED and _at(cells, u, v).first < since:
+                    break
+                if step % 2 == 0:
+                    continue
+                by = min(step - 1, 1)  # at the first step that would reach in front of the obstacle
+                for y in range(max(int(v) - by, 0), min(int(v) + by + 1, side)):
+                    for x in range(max(int(u) - by, 0), min(int(u) + by + 1, side)):
+                        other = _at(cells, x, y)
+                        if (other.swept if low else other.seen) < since:
+                            hidden[y, x] = True
 
 
 @inlined
@@ -269,13 +268,3 @@ def _around(row: int, column: int, by: float, side: int) -> tuple[tuple[int, int
         max(column - n, 0),
         min(column + n + 1, side),
     )
-
-
-@inlined
-def _clip(
-    start: float, step: float, low: float, high: float, begin: float, end: float
-) -> tuple[float, float]:
-    """The part from ``begin`` to ``end`` of ``start + t step`` that is from ``low`` to ``high``."""
-    inverse = 1.0 / (step if step else 1e-30)
-    a, b = (low - start) * inverse, (high - start) * inverse
-    return max(begin, min(a, b)), min(end, max(a, b))

@@ -6,6 +6,7 @@ planes are fitted to those by RANSAC.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,11 +16,12 @@ from .placement import Floats, Singles, rigid_transform
 
 _PATCH, _PATCHES = 0.25, 64  # m, and how many along each side of the square that is searched
 _FLAT, _CLEAR = 0.1, 0.5  # m; a patch has no point between these heights above its lowest
-_ENOUGH = 16  # patches, or a square metre
+_FEWEST, _ENOUGH = 6, 16  # patches, to follow the floor and to take a new one
 _BAND = 0.03  # m by which a patch may miss its plane
 _STEP = 0.08  # m by which the floor under the robot may change from one sweep to the next
 _TILT = math.tan(math.radians(8.0))  # that the body may have without the pose saying so
 _STEEP = math.tan(math.radians(30.0))  # beyond this, a plane is not even a wrongly placed floor
+_NEAR = 1.5  # m; the edge of a platform that is further away may be under the lowest rays
 _PATIENCE = 1.0  # s
 _DRAWS = np.random.default_rng(0).random((48, 3))
 
@@ -46,15 +48,16 @@ class Floor:
     """Follows the floor from sweep to sweep.
 
     A plane far from the last one may be a platform, or the foot of a stair. It is taken for the
-    floor only if nothing lies below it, and it is the first one seen or surrounds the robot.
+    floor only if nothing lies below it, and it surrounds the robot or is seen at the start.
 
     Attributes:
         doubt: How the floor disagrees with the settings, or that it is not seen; else empty.
         seen: Whether the last sweep showed it.
+        leeway: How much higher the floor would be by the opinion that was overruled.
     """
 
     def __init__(self) -> None:
-        self.doubt, self.seen = "", False
+        self.doubt, self.seen, self.leeway = "", False, 0.0
         self._height: float | None = None
         self._age = self._unseen = 0.0
 
@@ -67,39 +70,55 @@ class Floor:
         """
         patches, lowest = _patches(points, count, 1e9 if in_world else eye)
         self._age += elapsed
-        first = self._height is None and (in_world or self._age < _PATIENCE)
-        last = self._height or 0.0
-        found, other = None, None
-        for _ in range(3):
-            if len(patches) < _ENOUGH:
-                break
-            height, *slope = _best_plane(patches, last, _DRAWS).tolist()
-            plane = Plane(height, (slope[0], slope[1]))
-            on = abs(plane.above(patches)) < 2.0 * _BAND
-            if on.sum() < _ENOUGH:
-                break
-            expected = abs(height - last) < _STEP or (abs(height) < _STEP and not in_world)
-            expected &= not (first and in_world)
-            if not expected and (plane.above(lowest) < -_FLAT).sum() < 0.1 * on.sum():
-                other = other or plane
-                expected = first or _surround(patches[on])
-            if expected and math.hypot(*slope) < _TILT:
-                found = plane
-                break
-            other, patches = other or (plane if expected else None), patches[~on]
-
+        found, rival = self._choose(patches, lowest, in_world)
         self.seen, self._unseen = bool(found), 0.0 if found else self._unseen + elapsed
         if found:
-            self._height = found.height
+            self._height, self.leeway = found.height, 0.0 if in_world else max(-found.height, 0.0)
             self.doubt = "" if in_world or abs(found.height) < _STEP else _disagreement(found)
             return found
         if self._unseen >= _PATIENCE or self._height is None:
-            self.doubt = _disagreement(other) if other else _NOT_SEEN
-        if in_world and self._height is None and len(lowest):
+            self.doubt = _disagreement(rival) if rival else _NOT_SEEN
+        if self._height is not None:
+            return Plane(self._height)
+        if in_world and len(lowest):
             # A world starts on the floor or at the sensor, and nothing is under the floor.
             bottom = float(np.quantile(lowest[:, 2], 0.02))
             return Plane(0.0 if bottom > -_STEP else min(bottom, -eye))
-        return Plane(last)
+        self.leeway = max(rival.height, 0.0) if rival else 0.0
+        return Plane()
+
+    def _choose(
+        self, patches: Floats, lowest: Floats, in_world: bool
+    ) -> tuple[Plane | None, Plane | None]:
+        """The floor, if the cloud shows it; and a plane that looks like one, but is not taken."""
+        expected = [] if in_world else [0.0]
+        expected += [] if self._height is None else [self._height]
+        first = self._height is None and (in_world or self._age < _PATIENCE)
+        new = rival = None
+        for plane, members in _planes(patches, self._height or 0.0):
+            upright = math.hypot(*plane.slope) < _TILT
+            if upright and any(abs(plane.height - height) < _STEP for height in expected):
+                return plane, None
+            if len(members) < _ENOUGH or (plane.above(lowest) < -_FLAT).sum() > len(members) / 10:
+                continue
+            platform = plane.height > 0.0 and np.hypot(*members[:, :2].T).min() > _NEAR
+            if upright and ((first and (in_world or not platform)) or _surround(members)):
+                new = new or plane
+            rival = rival or plane
+        return new, rival
+
+
+def _planes(patches: Floats, last: float) -> Iterator[tuple[Plane, Floats]]:
+    """The three largest planes, each with its patches."""
+    for _ in range(3):
+        if len(patches) < _FEWEST:
+            return
+        height, along_x, along_y = _best_plane(patches, last, _DRAWS).tolist()
+        plane = Plane(height, (along_x, along_y))
+        on = abs(plane.above(patches)) < 2.0 * _BAND
+        if on.sum() >= _FEWEST:
+            yield plane, patches[on]
+        patches = patches[~on]
 
 
 _NOT_SEEN = (
@@ -189,18 +208,18 @@ def _best_plane(patches: Floats, last: float, draws: Floats) -> Floats:
             score += max(1.0 - (miss / _BAND) ** 2, 0.0)
         if score > best:
             best, plane[0], plane[1], plane[2] = score, height, gx, gy
-    for _ in range(2):
-        _refit(patches, plane)
+    for band in (1.5 * _BAND, _BAND, _BAND):
+        _refit(patches, plane, band)
     return plane
 
 
 @array_kernel
-def _refit(patches: Floats, plane: Floats) -> None:
+def _refit(patches: Floats, plane: Floats, band: float) -> None:
     """Least squares on the patches near ``plane``, with one patch's pull to level and in place."""
     n, x, y, z, xx, xy, yy, xz, yz = 1.0, 0.0, 0.0, plane[0], 1.0, 0.0, 1.0, 0.0, 0.0
     for p in range(len(patches)):
         u, v, w = patches[p, 0], patches[p, 1], patches[p, 2]
-        if abs(w - plane[0] - plane[1] * u - plane[2] * v) < _BAND:
+        if abs(w - plane[0] - plane[1] * u - plane[2] * v) < band:
             n, x, y, z = n + 1.0, x + u, y + v, z + w
             xx, xy, yy, xz, yz = xx + u * u, xy + u * v, yy + v * v, xz + u * w, yz + v * w
     xx, xy, yy = xx - x * x / n, xy - x * y / n, yy - y * y / n

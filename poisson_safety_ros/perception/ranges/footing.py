@@ -1,5 +1,6 @@
 """The floor that is taken to be free unseen, so that a robot with a blind zone can set off."""
 
+import itertools
 import math
 
 import numpy as np
@@ -24,21 +25,17 @@ def to_world(points: Floats, pose: Floats) -> Floats:
     return points @ np.array([(cos, sin), (-sin, cos)]) + pose[:2]
 
 
-def open_floor(grid: RollingGrid, pose: Floats, radius: float, sweep: Sweep) -> Mask:
-    """The cells within ``radius`` of the starting point, except behind a group of returns."""
-    eye = sweep.eyes[:2, 0]
-    sectors, ranges = _polar(sweep.obstacles - eye)
-    rings = int(2.0 * radius / grid.resolution) + 2
-    counts = np.zeros((_SECTORS, rings + 1))
-    np.add.at(counts, (sectors, np.minimum(ranges / grid.resolution, rings).astype(int)), 1.0)
-    beside = counts + np.roll(counts, 1, axis=0) + np.roll(counts, -1, axis=0)
-    grouped = (beside > 0) & (beside + np.roll(beside, -1, axis=1) > (0 if sweep.level else 2))
-    grouped[:, rings] = True
-    nearest = grouped.argmax(axis=1) * grid.resolution
-
+def open_floor(grid: RollingGrid, pose: Floats, radius: float, eye: Floats, solid: Mask) -> Mask:
+    """The cells within ``radius`` of the start that no ``solid`` one hides from ``eye``."""
+    centres = grid.centres(solid) - eye
+    nearest = np.full(_SECTORS, np.inf)
+    for corner in itertools.product((-grid.resolution / 2.0, grid.resolution / 2.0), repeat=2):
+        for neighbour in (-1, 0, 1):
+            sectors = (_sector(centres + corner) + neighbour) % _SECTORS
+            np.minimum.at(nearest, sectors, np.hypot(*centres.T))
     clear = grid.within(pose[None], radius)
-    sectors, ranges = _polar(grid.centres(clear) - pose[:2] - eye)
-    clear[clear] = ranges < nearest[sectors] - grid.resolution / 2.0
+    centres = grid.centres(clear) - eye
+    clear[clear] = np.hypot(*centres.T) < nearest[_sector(centres)]
     return clear
 
 
@@ -82,6 +79,6 @@ def _look_up(grid: OccupancyMap, mask: Mask, points: Floats) -> Mask:
     return mask[row, column] & grid.geometry.contains(points)
 
 
-def _polar(offsets: Floats) -> tuple[NDArray[np.int64], Floats]:
+def _sector(offsets: Floats) -> NDArray[np.int64]:
     turns = np.arctan2(offsets[:, 1], offsets[:, 0]) / math.tau
-    return np.floor(turns * _SECTORS).astype(np.int64) % _SECTORS, np.hypot(*offsets.T)
+    return np.floor(turns * _SECTORS).astype(np.int64) % _SECTORS

@@ -7,7 +7,7 @@ within ``blind_radius`` of the starting point is clear; without that the robot c
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -18,8 +18,8 @@ from ...maps.occupancy import OccupancyMap
 from ...pose.history import SAME_RUN
 from ...robot import Robot
 from ..masks import grown
-from . import evidence, footing, rays
-from .placement import moved, rigid_transform
+from . import evidence, footing, passing, rays
+from .placement import move, rigid_transform
 from .returns import Returns
 from .rolling_grid import RollingGrid
 from .settings import RangeSettings
@@ -154,36 +154,36 @@ class RangeMapper:
         grid, settings = self._grid, self.settings
         grid.follow(here[:2])
         cells, resolution = grid.cells, grid.resolution
-        assumed = self._assumed(sweep, here, elapsed)
+        eye = sweep.eyes[:2, 0] + here[:2]
         to_cells = np.diag((1.0 / resolution, 1.0 / resolution, 1.0, 1.0))
         to_cells[:2, 3] = grid.to_cells(here)
-        sweep = replace(sweep, eyes=moved(sweep.eyes, to_cells), ends=moved(sweep.ends, to_cells))
+        move(sweep.eyes, to_cells)
+        move(sweep.ends, to_cells)
 
         struck = sweep.eyes, sweep.ends, np.flatnonzero(sweep.standing), sweep.own
         evidence.mark(cells, *struck, sweep.noise, resolution, stamp)
-        seen, swept = self._pass_beams(sweep, min_range) if sweep.level else self._pass_rays(sweep)
-        occupied, hidden = np.zeros((2, *cells.shape), dtype=bool)
+        shown = self._pass_beams(sweep, min_range) if sweep.level else self._pass_rays(sweep, stamp)
+        layers = np.zeros((4, *cells.shape), dtype=bool)
+        free, taken, occupied, hidden = layers
         fading = math.exp(-elapsed / _RECENT)
         evidence.weigh(cells, stamp, fading, settings.obstacle_memory, resolution, occupied)
         if not self._last:  # what is there at the start may have stood for long
             cells["first"][occupied] -= settings.obstacle_memory
 
-        seen |= assumed
-        near = grid.within(here[None], settings.blind_radius)
-        # The blind zone's free floor does not age.
-        near &= cells["kept"] >= stamp - elapsed - settings.free_memory
-        cells["seen"][seen] = cells["swept"][swept | assumed] = cells["kept"][seen | near] = stamp
+        assumed = self._assumed(here, eye, occupied, elapsed)
+        blind = grid.within(here[None], settings.blind_radius)
+        times = stamp, stamp - elapsed, settings.free_memory
+        evidence.refresh(cells, np.array(shown) | assumed, blind, *times, layers[:2])
         evidence.hide(cells, settings.obstacle_depth / resolution, sweep.clearing, hidden)
-        free, taken = cells["kept"] >= stamp - settings.free_memory, cells["belief"] != 0
         free = free if sweep.level else self._between_rays(free, taken)
         return OccupancyMap(occupied, resolution, grid.origin, unknown=~free | taken | hidden)
 
-    def _assumed(self, sweep: Sweep, here: Floats, elapsed: float) -> Mask:
+    def _assumed(self, here: Floats, eye: Floats, occupied: Mask, elapsed: float) -> Mask:
         """The cells that are free without a ray: under the robot, and where it sets off from."""
         grid, robot, radius, last = self._grid, self.robot, self.settings.blind_radius, self._last
         free = grid.within(footing.to_world(np.array(robot.centres), here), robot.radius)
         if not last:
-            free |= footing.open_floor(grid, here, radius, sweep)
+            free |= footing.open_floor(grid, here, radius, eye, occupied)
         elif self._forgotten:
             drift = last.velocity[:2] * min(elapsed, 1.0)
             free |= footing.lane(grid, here, radius, robot, last.grid, last.pose, drift)
@@ -191,7 +191,7 @@ class RangeMapper:
 
     def _pass_beams(self, sweep: Sweep, min_range: float) -> tuple[Mask, Mask]:
         """A scan shows the cells that lie wholly between passing beams, at every height."""
-        grid, outside = self._grid, np.flatnonzero(~sweep.own)
+        grid, outside = self._grid, np.flatnonzero(sweep.passing)
         eye = sweep.eyes[:2, 0].astype(np.float64)
         beams = sweep.ends[:2].T.take(outside, axis=0) - eye
         order = np.argsort(np.arctan2(beams[:, 1], beams[:, 0]), kind="stable")
@@ -201,15 +201,10 @@ class RangeMapper:
         grid.cells["through"][seen] = evidence.THROUGH
         return seen, seen
 
-    def _pass_rays(self, sweep: Sweep) -> tuple[Mask, Mask]:
+    def _pass_rays(self, sweep: Sweep, stamp: float) -> tuple[Mask, Mask]:
         """The cells that a cloud's rays cross low enough to clear them, and along the floor."""
         grid, floor = self._grid, self.settings.floor_tolerance
-        lowest = np.full(grid.cells.shape, np.inf, dtype=np.float32)
-        taken = (grid.cells["belief"] != evidence.EMPTY).ravel()
-        limits = 2.0 * sweep.noise, grid.resolution, floor, sweep.top
-        evidence.trace(
-            grid.cells, taken, sweep.eyes, sweep.ends, sweep.own, *limits, lowest.ravel()
-        )
+        lowest = passing.trace(grid.cells, sweep, grid.resolution, floor, stamp)
         return lowest <= sweep.clearing, lowest <= min(floor, sweep.clearing)
 
     def _between_rays(self, crossed: Mask, taken: Mask) -> Mask:

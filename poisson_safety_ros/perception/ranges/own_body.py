@@ -31,10 +31,13 @@ class OwnBody:
         self._boxes = np.array(settings.self_mask, dtype=np.float32).reshape(-1, 6)
         self._counts = np.zeros((2 * _BINS + 3, 4 * _BINS, 2))  # elevation, azimuth, is outside
 
-    def among(self, points: Singles, eye: Floats, standing: Mask) -> Mask:
-        """Which of the ``standing`` points are the robot's. All is in the body frame."""
+    def among(self, points: Singles, eye: Floats, standing: Mask, low: Mask) -> Mask:
+        """Which of the ``standing`` points are the robot's. All is in the body frame.
+
+        The footprint holds only the ``low`` points, which are no higher than the robot.
+        """
         self._counts *= _KEPT
-        gaps = _gaps(points, self._discs, self._radius, self._boxes)
+        gaps = _gaps(points, low, self._discs, self._radius, self._boxes)
         near = np.flatnonzero(standing & (gaps < _SKIRT))
         own = np.zeros(len(gaps), dtype=bool)
         _sort(points, tuple(eye.tolist()), gaps, near, self._counts, own)
@@ -42,16 +45,17 @@ class OwnBody:
 
 
 @array_kernel
-def _gaps(points: Singles, discs: Singles, radius: np.float32, boxes: Singles) -> Singles:
+def _gaps(
+    points: Singles, low: Mask, discs: Singles, radius: np.float32, boxes: Singles
+) -> Singles:
     """How far each point is outside the body; negative inside."""
     x, y, z = points[0], points[1], points[2]
     gaps = np.full(len(x), 1e9, dtype=np.float32)
     for k in range(len(discs)):
         u, v = discs[k, 0], discs[k, 1]
         for i in range(len(x)):
-            gaps[i] = min(
-                gaps[i], np.sqrt((x[i] - u) * (x[i] - u) + (y[i] - v) * (y[i] - v)) - radius
-            )
+            gap = np.sqrt((x[i] - u) * (x[i] - u) + (y[i] - v) * (y[i] - v)) - radius
+            gaps[i] = min(gaps[i], gap) if low[i] else gaps[i]
     for k in range(len(boxes)):
         x0, y0, z0, x1, y1, z1 = boxes[k]
         for i in range(len(x)):

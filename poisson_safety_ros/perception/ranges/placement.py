@@ -38,9 +38,9 @@ def place(points: Singles, shares: Singles, poses: Floats) -> tuple[Singles, Sin
     return _place(points, shares, (_PARABOLA @ poses.reshape(3, 16)).astype(np.float32))
 
 
-def moved(points: Singles, matrix: Floats) -> Singles:
-    """``points`` under a 4 x 4 matrix."""
-    return _moved(points, matrix.astype(np.float32))
+def move(points: Singles, matrix: Floats) -> None:
+    """Apply a 4 x 4 matrix to ``points`` in place."""
+    _move(points[0], points[1], points[2], matrix.astype(np.float32))
 
 
 @array_kernel
@@ -63,11 +63,10 @@ def _place(points: Singles, shares: Singles, terms: Singles) -> tuple[Singles, S
 
 
 @array_kernel
-def _moved(points: Singles, matrix: Singles) -> Singles:
-    result, x, y, z = np.empty_like(points), points[0], points[1], points[2]
-    for axis in range(3):
-        a, b, c, d = matrix[axis, 0], matrix[axis, 1], matrix[axis, 2], matrix[axis, 3]
-        row = result[axis]
-        for i in range(len(row)):
-            row[i] = a * x[i] + b * y[i] + c * z[i] + d
-    return result
+def _move(x: Singles, y: Singles, z: Singles, matrix: Singles) -> None:
+    (xx, xy, xz, dx), (yx, yy, yz, dy), (zx, zy, zz, dz) = matrix[0], matrix[1], matrix[2]
+    for i in range(len(x)):
+        u, v, w = x[i], y[i], z[i]
+        x[i] = xx * u + xy * v + xz * w + dx
+        y[i] = yx * u + yy * v + yz * w + dy
+        z[i] = zx * u + zy * v + zz * w + dz

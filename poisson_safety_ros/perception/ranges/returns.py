@@ -61,7 +61,7 @@ class Returns:
             points = np.asarray(getattr(self, name), dtype=np.float64)
             if points.ndim != 2 or points.shape[1] != 3:
                 raise InputError(f"{name} has shape {points.shape}, but must be (n, 3)")
-            real = is_real(points)
+            real = is_real(points) if len(points) else np.empty(0, dtype=bool)
             object.__setattr__(self, name, points if real.all() else points.compress(real, axis=0))
             if name == "hits" and self.times is not None:
                 object.__setattr__(self, "times", _times_of(self.times, real))
@@ -87,6 +87,6 @@ def _times_of(given: NDArray[np.float64], real: NDArray[np.bool_]) -> NDArray[np
     if times.shape != real.shape:
         raise InputError(f"times has shape {times.shape}, but there are {len(real)} hits")
     times = times if real.all() else times[real]
-    if not (abs(times) <= LONGEST_SWEEP).all():
+    if not -LONGEST_SWEEP <= times.min(initial=0.0) <= times.max(initial=0.0) <= LONGEST_SWEEP:
         raise InputError(f"times must be seconds from the stamp, and within {LONGEST_SWEEP:g} s")
     return times

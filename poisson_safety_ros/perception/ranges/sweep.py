@@ -11,9 +11,10 @@ from ...errors import InputError
 from ...robot import Robot
 from .floor import Floor, Plane
 from .own_body import OwnBody
-from .placement import Floats, Singles, moved, place, rigid_transform
+from .placement import Floats, Singles, move, place, rigid_transform
 from .returns import Returns
 from .settings import RangeSettings
+from .strays import drop_strays
 
 Mask = NDArray[np.bool_]
 
@@ -23,6 +24,8 @@ PoseAt = Callable[[float], Sequence[float]]
 _LEVEL = math.cos(math.radians(10.0))  # a scanner tilted further is treated as a cloud
 _NOISE = 0.025  # m; the most that is put down to noise, and assumed where it cannot be measured
 _SAMPLE = np.random.default_rng(0).random(1000)  # picks the points that show the noise and the view
+_LOWEST_RAYS = 0.04  # m above the very lowest one
+_OVERLAP = 0.75  # of blind_radius, from where rays must clear, so that no gap is left beyond it
 _SILENT = math.radians(5.0)  # of adjacent beams that read 0 are more than a dropout
 
 
@@ -35,6 +38,7 @@ class Sweep:
         level: It is a level scan, whose heights mean nothing.
         standing: The rays that ended on an obstacle, over a hole or on the robot.
         own: The rays that ended on the robot.
+        passing: The rays that show free space: those that ended neither on it nor in a hole.
         noise: The deviation of a range, in metres.
         top: The height above which nothing is an obstacle.
         clearing: The height under which a ray shows a cell to be free.
@@ -46,6 +50,7 @@ class Sweep:
     level: bool
     standing: Mask
     own: Mask
+    passing: Mask
     noise: float
     top: float
     clearing: float
@@ -91,16 +96,17 @@ class SweepReader:
             standing |= in_world or eye <= settings.floor_tolerance
             useful = low = np.ones(len(standing), dtype=bool)
         else:
-            levelling, lower = self._find_floor(ends, hits, eye, elapsed, in_world)
-            eyes, ends = eyes if in_world else moved(eyes, levelling), moved(ends, levelling)
-            top += max(lower, 0.0)  # if that floor is a mistake, it must not hide anything
+            levelling = self._find_floor(ends, hits, eye, elapsed, in_world)
+            for part in (ends,) if in_world else (eyes, ends):
+                move(part, levelling)
+            top += self._floor.leeway  # if the floor is a mistake, it must not hide anything
             useful, low = ends[2] <= top, ends[2] <= self._robot.height + 0.05
             standing = useful & (ends[2] > settings.floor_tolerance)
         standing[hits:] = False
-        on_body = (
-            moved(ends, np.linalg.inv(body).astype(float)) if in_world else moved(points, mount)
-        )
-        own = self._body.among(on_body, mount[:3, 3], standing & low)
+        if in_world:
+            points[:] = ends
+        move(points, np.linalg.inv(body).astype(float) if in_world else mount)
+        own = self._body.among(points, mount[:3, 3], standing, low)
         if not (useful & ~own).any() and len(own) == hits:
             raise InputError(
                 "the sweep has no usable return; is the sensor covered?"
@@ -110,9 +116,21 @@ class SweepReader:
             )
 
         if level:
-            return Sweep(eyes, ends, hits, True, standing, own, _scan_noise(returns), top, 0.0)
-        noise, clearing = self._measure(eyes, ends, hits)
-        holes = np.flatnonzero(ends[2, :hits] < -settings.max_drop)
+            noise = _scan_noise(returns)
+            return Sweep(eyes, ends, hits, True, standing, own, ~own, noise, top, 0.0)
+        return self._cloud(eyes, ends, returns, standing, own, top)
+
+    def _cloud(
+        self, eyes: Singles, ends: Singles, returns: Returns, standing: Mask, own: Mask, top: float
+    ) -> Sweep:
+        """Add the holes to a levelled cloud's obstacles, and take the strays out."""
+        hits = len(returns.hits)
+        chosen = (_SAMPLE[:hits] * hits).astype(np.int64)
+        starts, stops = eyes.take(chosen, axis=1), ends.take(chosen, axis=1)
+        sample = stops - starts
+        sample /= np.sqrt((sample * sample).sum(axis=0)) + np.float32(1e-9)
+
+        holes = np.flatnonzero(ends[2, :hits] < -self._settings.max_drop)
         if len(holes):  # the ray ends where it crossed the floor's level
             start, end = eyes[:, holes], ends[:, holes]
             ends[:, holes] = start + (end - start) * start[2] / (start[2] - end[2])
@@ -120,7 +138,12 @@ class SweepReader:
         if len(own) > hits:  # a miss says nothing of its first metres
             rays = ends[:, hits:] - eyes[:, hits:]
             eyes[:, hits:] += rays * np.minimum(returns.min_range / np.linalg.norm(rays, axis=0), 1)
-        return Sweep(eyes, ends, hits, False, standing, own, noise, top, clearing)
+        obstacles, passing = standing & ~own, ~own
+        passing[holes] = False
+        drop_strays(eyes, ends, obstacles, sample, hits)
+        noise = self._noise(stops[2], sample[2])
+        clearing = self._clearing(starts[2], sample[2, ~own[chosen]])
+        return Sweep(eyes, ends, hits, False, obstacles | own, own, passing, noise, top, clearing)
 
     def _place(
         self, returns: Returns, points: Singles, pose_at: PoseAt, mount: Floats
@@ -141,8 +164,8 @@ class SweepReader:
 
     def _find_floor(
         self, ends: Singles, hits: int, eye: float, elapsed: float, in_world: bool
-    ) -> tuple[Floats, float]:
-        """The transform that puts the floor at z = 0, and how much lower it is than set."""
+    ) -> Floats:
+        """The transform that puts the floor at z = 0."""
         settings, plane = self._settings, Plane()
         # The settings may leave out a height, but a sensor with no height at all is not set up.
         if hits and (any(settings.sensor_mount) or eye > settings.floor_tolerance):
@@ -154,27 +177,26 @@ class SweepReader:
                 "body_height to its true height"
             )
         self.doubt = self._floor.doubt
-        return plane.levelling(settings.body_height + lower), lower
+        return plane.levelling(settings.body_height + lower)
 
-    def _measure(self, eyes: Singles, ends: Singles, hits: int) -> tuple[float, float]:
-        """The range noise, from the floor's scatter, and the height under which rays clear.
+    def _noise(self, heights: Singles, sines: Singles) -> float:
+        """From the floor's scatter along rays that end at ``heights`` and rise by ``sines``."""
+        floor = (abs(heights) < self._settings.floor_tolerance) & (sines < 0.0)
+        if not (self._floor.seen and floor.any()):
+            return _NOISE
+        return min(_deviation(heights[floor] / sines[floor]), _NOISE)
+
+    def _clearing(self, heights: Singles, sines: Singles) -> float:
+        """The height under which rays clear, for rays that start at ``heights``.
 
         A sensor that cannot look under ``clearing_height`` near the robot could never set off, so
         its lowest rays are accepted, up to twice that height.
         """
-        settings = self._settings
-        chosen = (_SAMPLE[:hits] * hits).astype(np.int64)
-        eyes, ends = eyes.take(chosen, axis=1), ends.take(chosen, axis=1)
-        dx, dy, dz = ends - eyes
-        reach = np.sqrt(dx * dx + dy * dy) + 1e-9
-        floor = (abs(ends[2]) < settings.floor_tolerance) & (dz < 0.0)
-        noise = _NOISE
-        if self._floor.seen and floor.any():
-            errors = ends[2, floor] * np.hypot(reach[floor], dz[floor]) / dz[floor]
-            noise = min(_deviation(errors), _NOISE)
-        near = eyes[2] + dz / reach * max(settings.blind_radius, 1.0)
-        lowest = float(near.min(initial=np.inf)) + 0.06
-        return noise, min(max(lowest, settings.clearing_height), 2.0 * settings.clearing_height)
+        wanted = self._settings.clearing_height
+        slope = math.tan(math.asin(max(float(sines.min(initial=0.0)), -0.99)))
+        near = _OVERLAP * max(self._settings.blind_radius, 1.0)
+        lowest = float(heights.max(initial=0.0)) + slope * near
+        return min(max(lowest + _LOWEST_RAYS, wanted), 2.0 * wanted)
 
 
 def _deviation(errors: NDArray[np.floating]) -> float:

@@ -178,6 +178,16 @@ def test_a_sensor_that_nothing_places_is_pointed_out(play):
     assert "sensor_mount" in summary["notes"][0]
 
 
+def test_a_scanner_that_writes_zero_for_no_echo_is_pointed_out(play):
+    def scan(t):
+        message = bags.scan(t)
+        message.ranges[:20] = 0.0
+        return message
+
+    summary, _ = play(bags.walk(0.5, occupancy=None, scan=scan))
+    assert ["zero_is_no_echo" in note for note in summary["notes"]] == [True]
+
+
 def test_a_sensor_that_tf_lacks_is_refused_as_by_the_node(play):
     tf = lambda t: bags.transforms(bags.EPOCH + t, ("map", "base_link", bags.pose_at(t)))  # noqa: E731
     _, run = play(bags.walk(0.5, occupancy=None, scan=lambda t: bags.scan(t, "laser"), tf=tf))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 from shapely import affinity
-from support.lidar import cast, fan, scan_of
+from support.lidar import cast, fan, scan_of, state
 
 from poisson_safety_ros.errors import InputError
 from poisson_safety_ros.messages.scans import read_scan
@@ -31,13 +31,6 @@ def cloud_of(boxes, pose=HOME, mount=MOUNT, directions=RINGS, tilt=(0.0, 0.0)):
     sensor = rigid_transform(pose[0], pose[1], 0.0, *tilt, pose[2]) @ rigid_transform(*mount)
     ranges = cast(boxes, sensor[:3, 3], directions @ sensor[:3, :3].T)
     return Returns(directions[ranges < 20] * ranges[ranges < 20, None])
-
-
-def state(grid, x, y):
-    column, row = np.round(grid.geometry.to_cells((x, y))).astype(int)
-    if grid.occupied[row, column]:
-        return "occupied"
-    return "unknown" if grid.unknown[row, column] else "free"
 
 
 def free_cells(grid):
