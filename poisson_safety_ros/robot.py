@@ -1,5 +1,6 @@
 """What the filter knows about a robot: its footprint, its limits and how late it responds."""
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -47,11 +48,56 @@ class Robot(Settings):
     height: float = setting(
         0.4, "Standing height, to remove the robot from sensor data.", unit="m", above=0.0, high=5.0
     )
+    max_velocity: tuple[float, ...] = setting(
+        (20.0, 20.0, 20.0),
+        "Further limits on vx, vy and wz, as in Nav2's velocity smoother. Zero is allowed.",
+        unit="m/s, rad/s",
+        low=0.0,
+        length=3,
+    )
+    min_velocity: tuple[float, ...] = setting(
+        (-20.0, -20.0, -20.0),
+        "The same for negative commands: backwards, to the right and clockwise.",
+        unit="m/s, rad/s",
+        high=0.0,
+        length=3,
+    )
+    deadband_velocity: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0),
+        "The robot ignores a vx, vy or wz that is smaller than this.",
+        unit="m/s, rad/s",
+        low=0.0,
+        high=5.0,
+        length=3,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if not 1 <= len(self.centres) <= 16:
             raise SettingError(f"discs has {len(self.centres)} centres, but must have 1 to 16")
+        bands = zip(("vx", "vy", "wz"), self.deadband_velocity, *self.limits, strict=True)
+        for axis, band, low, high in bands:
+            if band > max(-low, high) > 0.0:
+                raise SettingError(
+                    f"deadband_velocity is {band:g} in {axis}, above that axis's limit of "
+                    f"{max(-low, high):g}, so the robot could never move along it"
+                )
+
+    @functools.cached_property
+    def limits(self) -> tuple[Command, Command]:
+        """The lowest and the highest (vx, vy, wz) that may be sent."""
+        most = (self.max_speed, self.max_speed, self.max_yaw_rate)
+        back, right, clockwise = (max(-a, b) for a, b in zip(most, self.min_velocity, strict=True))
+        ahead, left, anticlockwise = map(min, most, self.max_velocity)
+        return (back, right, clockwise), (ahead, left, anticlockwise)
+
+    def limited(self, command: Command) -> Command:
+        """``command`` with each axis clipped to its limits."""
+        (vx, vy, wz), (low, high) = command, self.limits
+        if low[0] <= vx <= high[0] and low[1] <= vy <= high[1] and low[2] <= wz <= high[2]:
+            return command
+        vx, vy, wz = map(min, map(max, command, low), high)
+        return vx, vy, wz
 
     @property
     def centres(self) -> tuple[tuple[float, float], ...]:

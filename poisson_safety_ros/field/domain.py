@@ -43,6 +43,7 @@ class Domain:
         normals: ``[axis, rim]``: the direction into Ω there, along the grid's x, y, z.
         contact: ``[rim]``: how strongly each is tied to the boundary, Σ 1 / (cells to it).
         area: ``[rim]``: each one's share of the boundary, in cells or cells squared.
+        wide_buffer: Whether the map's own buffer reaches beyond ours, and so bounds Ω.
     """
 
     geometry: GridGeometry
@@ -55,6 +56,7 @@ class Domain:
     normals: Cells
     contact: Cells
     area: Cells
+    wide_buffer: bool = False
 
     @classmethod
     def around(
@@ -72,14 +74,14 @@ class Domain:
         width = max(wanted, promise + _LEAST_SLACK, _LEAST_BUFFER)
 
         distance = distance_to_cells(obstacles, walled=True)
-        if (buffer & (distance > width)).any():
+        level = distance - np.float32(width)
+        if wide := bool((buffer & (level > 0.0)).any()):
             # Someone else's buffer is wider than ours: keep centres out of it, and add nothing.
             beyond = distance_to_cells(buffer, walled=False) + (promise - math.sqrt(variance))
-            np.minimum(distance, beyond, out=distance)
-        level = distance - np.float32(width)
+            np.minimum(level, beyond - np.float32(width), out=level)
         free = level > _LEAST_LEVEL
         distance *= np.float32(resolution)
-        return cls(geometry, distance, level, width - promise, free, *boundary(level, free))
+        return cls(geometry, distance, level, width - promise, free, *boundary(level, free), wide)
 
 
 def strides(shape: tuple[int, ...]) -> NDArray[np.int64]:

@@ -13,7 +13,7 @@ from .domain import Cells, Domain
 from .safety_field import SafetyField
 from .settings import SynthesisSettings
 
-_STROLL = 0.6  # m/s
+_FIRST_SPEED = 0.6  # m/s that one frame can show of an approach
 _LEAST_INTERVAL = 1e-4  # s: two maps nearer in time than this tell nothing of motion
 
 
@@ -83,8 +83,8 @@ def rates(
     )
 
     left = np.empty_like(play)
-    stroll = max(_STROLL * interval, new.resolution)
-    limits = (np.float32(value) for value in (new.resolution, stroll, 2.0 * interval))
+    allowed = max(_FIRST_SPEED * interval, new.resolution)
+    limits = (np.float32(value) for value in (new.resolution, allowed, 2.0 * interval))
     _discount(moved.ravel(), play.ravel(), distance_rate.ravel(), left.ravel(), *limits)
     left.flags.writeable = False
 
@@ -148,17 +148,17 @@ def _drop_edges(
 
 @kernel
 def _discount(
-    moved: Cells, play: Cells, rate: Cells, left: Cells, side: float, stroll: float, trust: float
+    moved: Cells, play: Cells, rate: Cells, left: Cells, side: float, allowed: float, trust: float
 ) -> None:
     """Take the backlash out of the flat ``moved``, with the play that remains in ``left``.
 
-    One frame proves little, so more than a ``stroll`` is believed only as far as ``rate`` shows it.
+    One frame proves little, so more than ``allowed`` is believed only as far as ``rate`` shows it.
     """
     zero = np.float32(0.0)
     for cell in range(len(moved)):
         left[cell] = min(max(play[cell] + moved[cell], zero), side)
         beyond = moved[cell] - (left[cell] - play[cell])
-        moved[cell] = max(beyond, min(rate[cell], zero) * trust - stroll)
+        moved[cell] = max(beyond, min(rate[cell], zero) * trust - allowed)
 
 
 @kernel

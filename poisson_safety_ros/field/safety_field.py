@@ -3,7 +3,9 @@
 import copy
 import functools
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,6 +28,30 @@ class Sample:
     rate: float
 
 
+class Mover(NamedTuple):
+    """Something that moves, as a disc at the field's stamp, in the field's frame.
+
+    Attributes:
+        x, y: Its centre, in metres.
+        vx, vy: Its velocity, in m/s.
+        radius: Metres from the centre that cover what was seen of it.
+        spread: The standard deviation of each component of the velocity, in m/s.
+        track: A number that stays the same while it is followed.
+    """
+
+    x: float
+    y: float
+    vx: float
+    vy: float
+    radius: float
+    spread: float = 0.0
+    track: int = 0
+
+
+OPTIONAL_LAYERS = ("distance", "distance_rate", "signed_distance", "solid_distance")
+"""The layers of a field that may be None."""
+
+
 @dataclass(frozen=True, init=False, eq=False)
 class SafetyField:
     """An immutable safety function: h ≥ 0 where a footprint disc may have its centre.
@@ -38,6 +64,10 @@ class SafetyField:
         distance: Metres to the nearest obstacle, or None if the field's maker gave none.
         distance_rate: Its rate in m/s, or None; negative where an obstacle comes nearer.
         degree: The degree of the spline that samples h.
+        signed_distance: Metres to whatever a disc must keep out of, negative inside: occupied and
+            unknown cells, the map's edge, and a wide buffer less the disc's radius. Or None.
+        solid_distance: The same for occupied cells and the edge alone. None if no different.
+        movers: What moves, or None if the field's maker did not look for it.
     """
 
     h: Cells
@@ -47,6 +77,9 @@ class SafetyField:
     distance: Cells | None
     distance_rate: Cells | None
     degree: int
+    signed_distance: Cells | None
+    solid_distance: Cells | None
+    movers: tuple[Mover, ...] | None
 
     def __init__(
         self,
@@ -57,6 +90,9 @@ class SafetyField:
         distance: ArrayLike | None = None,
         distance_rate: ArrayLike | None = None,
         degree: int = 3,
+        signed_distance: ArrayLike | None = None,
+        solid_distance: ArrayLike | None = None,
+        movers: Iterable[Sequence[float]] | None = None,
     ) -> None:
         if degree not in (3, 5):
             raise InputError(f"degree is {degree!r}, but must be 3 or 5")
@@ -65,6 +101,8 @@ class SafetyField:
             "dh_dt": np.zeros(geometry.shape, np.float32) if dh_dt is None else dh_dt,
             "distance": distance,
             "distance_rate": distance_rate,
+            "signed_distance": signed_distance,
+            "solid_distance": solid_distance,
         }
         for name, layer in layers.items():
             frozen = None if layer is None else _frozen(name, layer, geometry.shape)
@@ -72,6 +110,7 @@ class SafetyField:
         object.__setattr__(self, "geometry", geometry)
         object.__setattr__(self, "stamp", checked_stamp(stamp))
         object.__setattr__(self, "degree", int(degree))
+        object.__setattr__(self, "movers", None if movers is None else _checked_movers(movers))
 
     @property
     def resolution(self) -> float:
@@ -141,6 +180,17 @@ def checked_stamp(stamp: float) -> float:
     except TypeError:
         pass
     raise InputError(f"stamp is {stamp!r}, but must be a finite number of seconds")
+
+
+def _checked_movers(movers: Iterable[Sequence[float]]) -> tuple[Mover, ...]:
+    try:
+        given = [Mover(*mover) for mover in movers]  # type: ignore[arg-type]
+        table = np.array(given, dtype=np.float64).reshape(-1, len(Mover._fields))
+    except (TypeError, ValueError):
+        raise InputError(f"each of movers must be the numbers {', '.join(Mover._fields)}") from None
+    if not (np.abs(table) < 1e8).all() or (table[:, 4:] < 0.0).any():
+        raise InputError("movers holds values that are not finite, or a negative radius or spread")
+    return tuple(Mover._make((*numbers, int(track))) for *numbers, track in table.tolist())
 
 
 def _frozen(name: str, layer: ArrayLike, shape: tuple[int, ...]) -> Cells:

@@ -1,8 +1,8 @@
 """Safety fields on disk, as NumPy ``.npz`` archives with no pickled objects.
 
 Version 1 holds ``version``, ``resolution``, ``origin``, ``stamp``, ``degree``, ``h`` and ``dh_dt``,
-and ``distance`` and ``distance_rate`` when the field has them. Each means what the attribute of
-:class:`SafetyField` does.
+and each other layer, and ``movers`` as a table, when the field has them. Each means what the
+attribute of :class:`SafetyField` does. A reader ignores arrays that it does not know.
 """
 
 import math
@@ -19,11 +19,11 @@ from ..errors import FileError
 from ..io.output import output_folder
 from ..io.text import PathLike, existing_file
 from ..maps.geometry import MAX_CELLS, GridGeometry
-from .safety_field import SafetyField
+from .safety_field import OPTIONAL_LAYERS, SafetyField
 
 VERSION = 1
 
-_LAYERS = ("h", "dh_dt", "distance", "distance_rate")
+_ARRAYS = ("h", "dh_dt", *OPTIONAL_LAYERS, "movers")
 
 
 def save_field(path: PathLike, field: SafetyField, overwrite: bool = False) -> None:
@@ -33,7 +33,7 @@ def save_field(path: PathLike, field: SafetyField, overwrite: bool = False) -> N
         raise FileError(f"{file} is a folder; give a file name, such as {file / 'field.npz'}")
     if file.exists() and not overwrite:
         raise FileError(f"{file} exists; choose another name, or pass overwrite=True")
-    layers = {name: layer for name in _LAYERS if (layer := getattr(field, name)) is not None}
+    layers = {name: layer for name in _ARRAYS if (layer := getattr(field, name)) is not None}
     with (
         output_folder(file.parent, overwrite=True) as scratch,
         open(scratch / file.name, "wb") as stream,
@@ -61,7 +61,7 @@ def load_field(path: PathLike) -> SafetyField:
                     "upgrade poisson_safety_ros"
                 )
             stored = [
-                name for name in _LAYERS if name == "h" or f"{name}.npy" in archive.namelist()
+                name for name in _ARRAYS if name == "h" or f"{name}.npy" in archive.namelist()
             ]
             layers = {name: _array(archive, name) for name in stored}
             resolution, stamp, degree = (

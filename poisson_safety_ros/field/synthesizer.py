@@ -14,8 +14,10 @@ from ..robot import Robot
 from ..solver.poisson import PoissonSolver, Solution
 from . import forcing as forcings
 from . import interior, spline
+from .distances import SignedDistances, signed_distances
 from .domain import Cells, Domain
 from .flux import boundary_flux, checked_flux
+from .movers import MoverTracker
 from .rates import rates, resample
 from .safety_field import SafetyField, checked_stamp
 from .settings import SynthesisSettings
@@ -52,16 +54,20 @@ class Synthesizer:
         self.forcing_values: Cells | None = None
         self.guidance: Cells | None = None
         self._field: SafetyField | None = None
-        self._solved: tuple[NDArray[np.bool_], NDArray[np.bool_], Domain] | None = None
+        self._solved: tuple[OccupancyMap, Domain, SignedDistances] | None = None
+        self._tracker, self._reshaped = MoverTracker(), False
         self._first_stamp = 0.0
-        self._play: Cells = np.empty(0, dtype=np.float32)
+        self._backlash: Cells = np.empty(0, dtype=np.float32)
 
     def configure(self, settings: SynthesisSettings) -> None:
         """Use other settings from the next update on."""
         if (settings.method, settings.backend) != (self.settings.method, self.settings.backend):
             self._solver = PoissonSolver(settings.method, settings.backend)
-        self.settings = settings
-        self.reset()  # a change of h that comes from its settings is no motion
+        before, self.settings = self.settings, settings
+        if settings.unknown_is_obstacle != before.unknown_is_obstacle:
+            self.reset()
+        elif settings != before:  # h changes shape, but what moves goes on moving
+            self._solved, self._reshaped = None, True
 
     def warm_up(self) -> None:
         """Compile or load every planar kernel now, so that the first real update is on time."""
@@ -89,39 +95,34 @@ class Synthesizer:
             self.reset()
         before, settings = self._field, self.settings
 
-        obstacles = grid.occupied | grid.unknown if settings.unknown_is_obstacle else grid.occupied
-        domain = self._solved_domain(grid, obstacles) if given is None else None
-        if before and domain:
-            h = before.h
+        if before and self._solved and given is None and _same(grid, self._solved[0]):
+            h, (_, domain, signed) = before.h, self._solved
         else:
-            h, domain = self._synthesise(grid, obstacles, given)
+            unknown = grid.unknown & settings.unknown_is_obstacle
+            h, domain = self._synthesise(grid, grid.occupied | unknown, given)
+            signed = signed_distances(grid, unknown, domain, self.robot)
+        dh_dt, distance_rate = self._rates(h, domain, stamp)
+        movers = self._tracker.update(grid, signed.to_solid, stamp, settings.max_obstacle_speed)
 
-        if before:
-            elapsed = (stamp - before.stamp, stamp - self._first_stamp)
-            dh_dt, distance_rate, self._play = rates(
-                before, self._play, h, domain, *elapsed, settings
-            )
-        else:
-            dh_dt = distance_rate = np.zeros_like(h)
-            self._first_stamp, self._play = stamp, np.full_like(h, grid.resolution)
-            self._play.flags.writeable = False  # like every layer, so that kernels compile once
-        self._field = SafetyField(
-            h, grid.geometry, stamp, dh_dt, domain.distance, distance_rate, settings.spline_degree
-        )
-        self._solved = (obstacles, grid.buffer, domain) if given is None else None
+        layers = (dh_dt, domain.distance, distance_rate, settings.spline_degree, *signed)
+        self._field = SafetyField(h, grid.geometry, stamp, *layers, movers=movers)
+        self._solved = (grid, domain, signed) if given is None else None
         return self._field
 
-    def _solved_domain(self, grid: OccupancyMap, obstacles: NDArray[np.bool_]) -> Domain | None:
-        """The last domain, if the map has not changed since."""
-        if self._solved is None:
-            return None
-        old_obstacles, old_buffer, domain = self._solved
-        same = (
-            domain.geometry == grid.geometry
-            and np.array_equal(obstacles, old_obstacles)
-            and np.array_equal(grid.buffer, old_buffer)
+    def _rates(self, h: Cells, domain: Domain, stamp: float) -> tuple[Cells, Cells]:
+        """∂h/∂t and the rate of the distance."""
+        before, reshaped, self._reshaped = self._field, self._reshaped, False
+        if before is None:
+            self._first_stamp, self._backlash = stamp, np.full_like(h, domain.geometry.resolution)
+            self._backlash.flags.writeable = False  # like every layer, so kernels compile once
+            return np.zeros_like(h), np.zeros_like(h)
+        elapsed = (stamp - before.stamp, stamp - self._first_stamp)
+        dh_dt, distance_rate, self._backlash = rates(
+            before, self._backlash, h, domain, *elapsed, self.settings
         )
-        return domain if same else None
+        if reshaped:  # a change of h that comes from its settings is no motion
+            dh_dt = resample(before.dh_dt, before.geometry, domain.geometry)
+        return dh_dt, distance_rate
 
     def _synthesise(
         self, grid: OccupancyMap, obstacles: NDArray[np.bool_], flux: Cells | None
@@ -174,6 +175,13 @@ class Synthesizer:
             self._solver, domain, flux, initial, settings.tolerance
         )
         return forcings.guidance_forcing(domain, self.guidance, settings.beta)
+
+
+def _same(grid: OccupancyMap, other: OccupancyMap) -> bool:
+    return grid.geometry == other.geometry and all(
+        np.array_equal(getattr(grid, name), getattr(other, name))
+        for name in ("occupied", "unknown", "buffer")
+    )
 
 
 @functools.lru_cache(maxsize=1)

@@ -29,6 +29,14 @@ def distance_to_cells(solid: NDArray[np.bool_], walled: bool) -> NDArray[np.floa
     return np.sqrt(squared, out=squared)
 
 
+def depth_in_cells(solid: NDArray[np.bool_]) -> NDArray[np.float32]:
+    """Cells' widths from each centre to the nearest cell that is not solid.
+
+    Taken from :func:`distance_to_cells`, it gives a signed distance with a slope everywhere.
+    """
+    return distance_to_cells(~solid, walled=False)
+
+
 @array_kernel
 def _sweep_columns(solid: NDArray[np.uint8], squared: NDArray[np.float32], walled: bool) -> None:
     """Squared distance along axis 0 alone: a pass down and a pass up, a whole row at a time."""

@@ -1,7 +1,8 @@
 """The safety field as an organised ``sensor_msgs/PointCloud2``, and its pictures for rviz.
 
 There is one point a cell, in the grid's order, of float32 ``x``, ``y``, ``z`` (which is h) and
-``dh_dt``, then ``distance`` and ``distance_rate`` where the field has them.
+``dh_dt``, then each other layer that the field has, by its name. The channel ``movers`` is no layer
+but a list, so that it arrives with its field: the number of movers, then the values of each.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..field.safety_field import SafetyField
+from ..field.safety_field import OPTIONAL_LAYERS, Mover, SafetyField
 from ..maps.geometry import GridGeometry, check_grid_size
 from .grids import OBSTACLE, write_costs
 from .header import Factory, stamp_of, write_header
@@ -20,7 +21,7 @@ FIELD_TYPE = "sensor_msgs/msg/PointCloud2"
 
 _FLOAT32 = 7  # sensor_msgs/PointField.FLOAT32
 _REQUIRED = ("x", "y", "z", "dh_dt")
-_OPTIONAL = ("distance", "distance_rate")
+_OPTIONAL = (*OPTIONAL_LAYERS, "movers")
 
 
 def write_field(make: Factory, field: SafetyField, frame: str) -> Any:
@@ -36,8 +37,10 @@ def write_field(make: Factory, field: SafetyField, frame: str) -> Any:
         "y": across[:, 1:] + along[:, 1],
         "z": field.h,
         "dh_dt": field.dh_dt,
-        **{name: getattr(field, name) for name in _OPTIONAL if getattr(field, name) is not None},
+        **{name: layer for name in OPTIONAL_LAYERS if (layer := getattr(field, name)) is not None},
     }
+    if field.movers is not None:
+        layers["movers"] = _packed(field.movers, geometry.shape)
     points = np.empty((height, width, len(layers)), dtype="<f4")
     for index, layer in enumerate(layers.values()):
         points[..., index] = layer
@@ -62,7 +65,9 @@ def read_field(message: Any) -> SafetyField:
     """The field in a cloud."""
     layers = _layers(message)
     geometry = _geometry(layers.pop("x"), layers.pop("y"))
-    return SafetyField(layers.pop("z"), geometry, stamp_of(message), degree=3, **layers)
+    movers = _unpacked(layers.pop("movers")) if "movers" in layers else None
+    h, stamp = layers.pop("z"), stamp_of(message)
+    return SafetyField(h, geometry, stamp, degree=3, movers=movers, **layers)
 
 
 def write_h_picture(make: Factory, field: SafetyField, frame: str) -> Any:
@@ -77,6 +82,21 @@ def write_rate_picture(make: Factory, field: SafetyField, frame: str) -> Any:
     share = np.clip(field.dh_dt / max(field.peak, 1e-12), -1.0, 1.0)
     costs = np.rint(50.0 - 48.0 * share).astype(np.int8)
     return write_costs(make, costs, field.geometry, field.stamp, frame)
+
+
+def _packed(movers: tuple[Mover, ...], shape: tuple[int, ...]) -> NDArray[np.float32]:
+    channel, numbers = np.zeros(shape, dtype=np.float32), np.ravel(movers)
+    if len(numbers) >= channel.size:
+        raise InputError(f"a field of {channel.size} cells cannot carry {len(movers)} movers")
+    channel.flat[: len(numbers) + 1] = np.append(len(movers), numbers)
+    return channel
+
+
+def _unpacked(channel: NDArray[np.float32]) -> list[list[float]]:
+    count, width = float(channel[0, 0]), len(Mover._fields)
+    if not (0 <= count * width < channel.size and count.is_integer()):
+        raise InputError(f"the safety field says that it has {count:g} movers, which cannot be")
+    return channel.flat[1 : 1 + int(count) * width].reshape(-1, width).tolist()
 
 
 def _layers(message: Any) -> dict[str, NDArray[np.float32]]:

@@ -27,10 +27,11 @@ class Routes:
         self._search = robot.radius + robot.margin
         self._last: tuple[int, NDArray[np.float64]] | None = None
 
-        if field.distance is None:
+        distance = field.distance if field.signed_distance is None else field.signed_distance
+        if distance is None:
             room = distance_to_cells(~safe, walled=True)[safe] * field.resolution
         else:
-            room = np.maximum(field.distance[safe] - robot.radius - robot.margin, 0.005)
+            room = np.maximum(distance[safe] - robot.radius - robot.margin, 0.005)
         price = 1.0 + _ROOM / room + 50.0 * (room < _TIGHT)
         self._end = self._nearest(goal)
         if self._end is not None:
