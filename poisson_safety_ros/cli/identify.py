@@ -1,4 +1,4 @@
-"""``poisson-safety identify``: the robot's lag and delay from a recording."""
+"""``poisson-safety identify``: the robot's lag, delay and dead band from a recording."""
 
 import argparse
 import contextlib
@@ -55,13 +55,17 @@ def run(arguments: argparse.Namespace) -> int:
     if turning and turning.lag + turning.delay > 1.3 * (fit.lag + fit.delay):
         print("The robot turns later than it walks: for tight places, use the turning figures.")
     if max(fit.gains.values()) > 1.1:
-        print("The robot goes faster than it is told to, which the filter does not allow for.")
+        print("The robot goes faster than it is told to, so the filter will leave it more room.")
     print(
         "\n/**:\n  ros__parameters:\n"
         f"    robot_lag: {fit.lag:.3f}\n"
         f"    robot_delay: {fit.delay:.3f}\n"
         f"    robot_margin: {max(math.ceil(fit.sway * 100) / 100, least):g}"
     )
+    bands = fit.deadbands | (turning.deadbands if turning else {})
+    if any(bands.values()):
+        listed = ", ".join(f"{bands.get(axis, 0.0):.3f}" for axis in ("vx", "vy", "wz"))
+        print(f"    robot_deadband_velocity: [{listed}]")
     return 0
 
 

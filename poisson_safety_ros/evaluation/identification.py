@@ -1,11 +1,13 @@
 """Fits ``lag * dv/dt = gain * u(t - delay) - v`` to recorded commands u and poses.
 
+An axis of u that is inside its dead band counts as zero.
+
 Poses are never differentiated. The model and the robot are compared by how far each moved along
 the body's axes in half a second, which averages out noise and the sway of the gait.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +26,8 @@ _LEAST_CHANGE = 0.1  # m/s or rad/s within a window
 _LEAST_CHANGES = 6
 _LEAST_EXPLAINED = 0.7
 _MAX_DOUBT = 0.05  # s; standard error of lag + delay
+_BANDS = 48  # dead bands that are tried on each axis
+_BAND_GAIN = 0.7  # a dead band must leave less than this share of the squared error
 _REMEDY = "record a minute of starts, stops and reversals a second or two apart, on open floor"
 
 
@@ -40,6 +44,8 @@ class Fit:
         sway: The 99th percentile of the distance between robot and model at the worst time
             within lag + delay, or half a second if that is longer; in metres or radians.
         changes: How many separate changes of command the fit rests on.
+        deadbands: By axis, halfway between the largest command that the robot ignored and the
+            smallest that it followed; 0 if it ignored none.
     """
 
     lag: float
@@ -49,6 +55,7 @@ class Fit:
     explained: float
     sway: float
     changes: int
+    deadbands: dict[str, float] = field(default_factory=dict)
 
 
 def identify(poses: Floats, commands: Floats, turning: bool = False) -> Fit:
@@ -66,6 +73,9 @@ def identify(poses: Floats, commands: Floats, turning: bool = False) -> Fit:
     start = min(starts, key=lambda guess: np.square(motion.residuals(guess)).sum())
     bounds = ((0.0, 0.0), (_MAX_LAG, _MAX_DELAY))
     result = optimize.least_squares(motion.residuals, start, bounds=bounds, x_scale=0.1)
+    for _ in range(2):  # each of the two fits sharpens the other
+        if motion.fit_deadbands(*result.x):
+            result = optimize.least_squares(motion.residuals, result.x, bounds=bounds, x_scale=0.1)
     lag, delay = map(float, result.x)
 
     moved = motion.moved(_WINDOW)
@@ -91,7 +101,8 @@ def identify(poses: Floats, commands: Floats, turning: bool = False) -> Fit:
     apart = (motion.residuals((lag, delay), span).reshape(-1, len(gains)) for span in spans)
     sway = max(float(np.percentile(np.linalg.norm(part, axis=1), 99)) for part in apart)
     by_axis = dict(zip(motion.axes, map(float, gains), strict=True))
-    return Fit(lag, delay, errors, by_axis, explained, sway, motion.changes)
+    bands = dict(zip(motion.axes, motion.deadbands.tolist(), strict=True))
+    return Fit(lag, delay, errors, by_axis, explained, sway, motion.changes, bands)
 
 
 class _Motion:
@@ -128,7 +139,7 @@ class _Motion:
             )
         self.axes = [axes[index] for index in used]
         self.changes = sum(counts[index] for index in used)
-        self._held = held[:, used]
+        self._held, self.deadbands = held[:, used], np.zeros(len(used))
         self._travel = np.cumsum(strides, axis=0)[:, columns][:, used]
 
     def moved(self, span: float) -> Floats:
@@ -142,6 +153,19 @@ class _Motion:
         modelled, moved = self._modelled(*guess, span), self.moved(span)
         return (moved - modelled * _best_gains(modelled, moved)).ravel()
 
+    def fit_deadbands(self, lag: float, delay: float) -> bool:
+        """Set each axis's dead band to the one that explains most. Returns whether there is any."""
+        sizes = [np.unique(np.abs(command)) for command in self._held.T]
+        edges = (np.append(0.0, (each[:-1] + each[1:]) / 2) for each in sizes)
+        shares = np.linspace(0.0, 0.8, _BANDS)
+        tried = np.column_stack([np.quantile(each, shares, method="lower") for each in edges])
+        errors = []
+        for self.deadbands in tried:  # the axes are independent, so all are tried at once
+            errors.append(np.square(self.residuals((lag, delay))).reshape(-1, len(sizes)).sum(0))
+        best = tried[np.argmin(errors, axis=0), range(len(sizes))]
+        self.deadbands = best * (np.min(errors, axis=0) < _BAND_GAIN * errors[0])
+        return bool(self.deadbands.any())
+
     def standard_errors(self, slopes: Floats, residuals: Floats) -> tuple[float, float, float]:
         """Neighbouring windows overlap, so only blocks of a few seconds count as independent."""
         first, _ = self._windows(_WINDOW)
@@ -154,8 +178,9 @@ class _Motion:
     def _modelled(self, lag: float, delay: float, span: float) -> Floats:
         """Exact at the ticks: the distance is that of the command, less lag times the velocity."""
         keep = math.exp(-_TICK / lag) if lag > 0.0 else 0.0
-        velocity = signal.lfilter((0.0, 1.0 - keep), (1.0, -keep), self._held, axis=0)
-        distance = (np.cumsum(self._held, axis=0) - self._held) * _TICK - lag * velocity
+        held = self._held * (np.abs(self._held) >= self.deadbands)
+        velocity = signal.lfilter((0.0, 1.0 - keep), (1.0, -keep), held, axis=0)
+        distance = (np.cumsum(held, axis=0) - held) * _TICK - lag * velocity
         at_poses = np.stack([np.interp(self._times - delay, self._ticks, d) for d in distance.T], 1)
         first, last = self._windows(span)
         return at_poses[last] - at_poses[first]

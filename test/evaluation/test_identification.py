@@ -131,3 +131,12 @@ def test_the_command_names_the_real_cause(tmp_path, capsys, topics, parameters, 
 def test_a_neato_bag_at_one_constant_speed_is_refused(shared_data, capsys):
     assert main(["identify", str(shared_data / "bags" / "neato_obstacle_avoider")]) == 2
     assert "starts, stops and reversals" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("band", [0.0, 0.15, 0.35])
+def test_a_dead_band_is_fitted_and_does_not_bias_the_rest(band):
+    poses, _ = drive(0.2, 0.1, command=lambda t: stepping(t) * (np.abs(stepping(t)) >= band))
+    _, commands = drive(0.2, 0.1)
+    fit = identify(poses, commands)
+    assert fit.deadbands == pytest.approx({"vx": band, "vy": band}, abs=0.03)
+    assert (fit.lag, fit.delay, *fit.gains.values()) == pytest.approx((0.2, 0.1, 1, 1), abs=0.03)
