@@ -108,7 +108,7 @@ def filtering(robot):
     def step():
         now = 0.01 * next(ticks)
         decision = safety.step(field, (near, 2.4 + 1e-3 * (now % 1), 0.0), nominal, now)
-        if decision.status.value not in ("filtered", "stuck"):
+        if decision.status.value not in ("filtered", "stuck", "not_following"):
             raise RuntimeError(
                 f"the constraint should be active, but the status is {decision.status}"
             )

@@ -1,319 +1,163 @@
-"""The rows of the filter's QP, as kernels.
+"""The inequalities of the CBF-QP, one function each.
 
-With body velocity v, command u and lag τ, the point of a disc that lies T seconds ahead,
-q = p + T ṗ, moves as  q̇ = J (v + (T/τ) (u - v)),  where J maps (vx, vy, wz) to the disc's
-velocity. At T = τ that is J u: q is where the disc stops, and obeys the command at once. Each
-disc gives up to three kinds of row:
-
-    the paper's, at T = τ:           ∇h·q̇ + ∂h/∂t  ≥ -γ h
-    clearance, at T around τ:        ∇g·q̇          ≥ -k g
-    an approaching obstacle:         m·q̇ - c       ≥ -k/2 (g - c H)
-
-g is the metres from the disc at q to an obstacle, less the margin; m the direction from that
-obstacle to q; c its speed along m; and H the time from the field's stamp until the disc is at q.
-The clearance rows cover a lag that is longer than configured and a path that cuts a corner; one
-more, at the disc itself with q̇ = J u, covers a lag that is shorter. Their gain k is above γ, so
-they act only close to an obstacle.
+A disc at p, on a body with velocity v and lag τ, comes to rest at its stopping point
+q = p + τ ṗ if zero is sent. That point obeys the command u at once: q̇ = J u, where J maps
+(vx, vy, wz) to the disc's velocity. Each inequality is divided by the length of its gradient, so
+that it reads  normal · J u ≥ bound  in metres a second.
 """
 
 import math
-from typing import NamedTuple
-
-import numpy as np
 
 from ..compiled import kernel, part
-from ..field.spline import cubic
-from .grid_frame import Cells, Floats, sample, to_grid, turned
+from ..robot import Command, Pose
+from .layers import RIDGE, Cells, Frame, sample
+from .motion import CONFIGURED
+from .records import Floats, Model, State, Table, disc_centre, load, turned
 
-# Columns of the table of rows: a·u ≥ BOUND, the price of falling short, and an approach row's c.
-BOUND, PENALTY, CLOSING = 3, 4, 5
-ROWS_PER_DISC = 10
-# When not all rows can hold, the robot does not hit a wall to get away from something else.
-FIRM, _YIELDING = 1e5, 1e3
+ROWS_PER_DISC = 2
 
-_PROBE_RINGS = (0.2, 0.55, 1.1)  # m beyond the body's centre
-_PROBES_PER_RING = 8
-MAX_PROBES = len(_PROBE_RINGS) * _PROBES_PER_RING + 1
-_LEAST_CLOSING = 0.02  # m/s
-_AGREEMENT = 0.8  # least ∇h·∇g, both of unit length, at which h is believed inside the buffer
-
-
-class Tuning(NamedTuple):
-    """The numbers that the kernels need."""
-
-    radius: float
-    margin: float
-    max_speed: float
-    max_yaw_rate: float
-    lag: float
-    long_lag: float
-    delay: float
-    gamma: float
-    clearance_gain: float
-    recovery_speed: float
-    period: float
-    least_lead: float  # s: a nearer look-ahead would overcorrect within one step
-    unmeasured_closing: float  # m/s assumed of obstacles when the field has no distance rate
-
-    def record(self) -> "Tuning":
-        """The same fields as a numpy record, which numba takes in faster than a tuple."""
-        return np.array([self], dtype=[(name, np.float64) for name in self._fields])[0]
+Point = tuple[float, float]
+Row = tuple[float, float, float]
+"""The normal's x and y in the world frame, and the bound."""
 
 
 @part
-def _add(
-    table: Floats, count: int, row: tuple[float, float, float, float, float], tuning: Tuning
-) -> int:
-    """Append ``row`` unless every command within the limits meets it."""
-    most = (abs(row[0]) + abs(row[1])) * tuning.max_speed + abs(row[2]) * tuning.max_yaw_rate
-    if row[BOUND] <= -most:
-        return count
-    for column in range(5):
-        table[count, column] = row[column]
-    table[count, CLOSING] = 0.0
-    return count + 1
+def _paper(h: Cells, dh_dt: Cells, frame: Frame, p: Point, gamma: float) -> Row:
+    """∇h·J u + ∂h/∂t ≥ -γ h, at the disc itself."""
+    value, nx, ny = sample(h, frame, p[0], p[1])
+    slope = max(math.hypot(nx, ny), 1e-30)
+    rate = sample(dh_dt, frame, p[0], p[1])[0]
+    return nx / slope, ny / slope, min(-(gamma * value + rate) / slope, 100.0)
 
 
 @part
-def least_distance(tuning: Tuning, resolution: float) -> float:
-    """Where g = 0: a little inside h = 0, so that rounding does not nudge a robot at rest there."""
-    return tuning.radius + tuning.margin - min(tuning.margin, resolution / 4)
+def _at_stopping_point(h: Cells, frame: Frame, p: Point, q: Point) -> tuple[float, float, float]:
+    """The direction of ∇h at ``p``, and the metres h / |∇h| carried on from there to ``q``."""
+    value, nx, ny = sample(h, frame, p[0], p[1])
+    slope = max(math.hypot(nx, ny), 1e-30)
+    return nx / slope, ny / slope, (value + nx * (q[0] - p[0]) + ny * (q[1] - p[1])) / slope
 
 
 @part
-def along(
-    normal: tuple[float, float], arm: tuple[float, float], yaw: float
-) -> tuple[float, float, float]:
-    """normal·J: how fast each of vx, vy and wz moves a disc at ``arm`` along ``normal``."""
-    ax, ay = turned(normal[0], normal[1], -yaw)
-    return ax, ay, normal[1] * arm[0] - normal[0] * arm[1]
+def _barrier(metres: float, room: float, closing: float, gamma: float, horizon: float) -> float:
+    """∇h·J u + ∂h/∂t ≥ -γ h at the stopping point, where h ≥ 0. This is its bound.
+
+    ``metres`` is h / |∇h| and ``closing`` is -(∂h/∂t) / |∇h|, which has ``horizon`` seconds to act
+    before the disc is there. ``room`` is kept as well, so that the guard has no need to brake.
+    """
+    return closing * (1.0 + gamma * horizon) - gamma * max(metres - room, 0.0)
 
 
 @part
-def _row(
-    normal: tuple[float, float],
-    least: float,
-    arm: tuple[float, float],
-    yaw: float,
-    ahead: Floats,
-    lead: float,
-    lag: float,
-    penalty: float,
-) -> tuple[float, float, float, float, float]:
-    """normal·q̇ ≥ least as a row in u, for the point ``lead`` seconds ahead of a disc at ``arm``."""
-    ax, ay, aw = along(normal, arm, yaw)
-    share = lead / lag if lag > 0.0 else 1.0
-    drift = (1.0 - share) * (ax * ahead[3] + ay * ahead[4] + aw * ahead[5])
-    # A turning body carries its velocity round with it. That is counted only when it hurts.
-    drift += min(lead * ahead[5] * (ay * ahead[3] - ax * ahead[4]), 0.0)
-    return ax, ay, aw, (least - drift) / share, penalty
-
-
-@part
-def _this_side(
-    distance: Cells,
-    resolution: float,
-    radius: float,
-    start: tuple[float, float],
-    x: float,
-    y: float,
-) -> tuple[float, float]:
-    """(x, y), or where the way there from ``start`` is deep in a buffer: never beyond a wall."""
-    dx, dy = x - start[0], y - start[1]
-    steps = min(int(math.hypot(dx, dy) / max(radius / 2, resolution)), 64) + 1
-    for step in range(1, steps):
-        px, py = start[0] + dx * step / steps, start[1] + dy * step / steps
-        metres, slope_x, slope_y = sample(distance, resolution, px, py)
-        if metres < max(0.75 * radius, 1.5 * resolution) and slope_x * dx + slope_y * dy < 0.0:
-            return px, py
-    return x, y
-
-
-@part
-def _approach(
-    distance: Cells,
-    distance_rate: Cells,
-    resolution: float,
-    x: float,
-    y: float,
-    found: Floats,
-    count: int,
-) -> int:
-    """If the obstacle nearest (x, y) is coming, append its surface point and velocity."""
-    metres, nx, ny = sample(distance, resolution, x, y)
+def _no_deeper(signed: Cells, frame: Frame, p: Point) -> Row:
+    """∇d·J u ≥ 0, for the signed distance d, where h < 0. There ∇h may lead through a wall."""
+    _, nx, ny = sample(signed, frame, p[0], p[1])
     slope = math.hypot(nx, ny)
-    if slope < 0.8:  # between two obstacles, or inside one
-        return count
-    # Here another obstacle may have been the nearest until just now. Close by, it has not.
-    inwards = max(metres - 3.0 * resolution, 0.0) / slope
-    close_by = sample(distance_rate, resolution, x - inwards * nx, y - inwards * ny)[0]
-    closing = -min(sample(distance_rate, resolution, x, y)[0], close_by)
-    if closing < _LEAST_CLOSING:
-        return count
-    found[count, 0], found[count, 1] = x - metres * nx / slope, y - metres * ny / slope
-    found[count, 2], found[count, 3] = closing * nx / slope, closing * ny / slope
-    return count + 1
+    return (nx / slope, ny / slope, 0.0) if slope > RIDGE else (0.0, 0.0, -math.inf)
 
 
 @part
-def _worst_approach(
-    found: Floats, count: int, x: float, y: float, keep: float, horizon: float, gain: float
-) -> tuple[float, float, float, float]:
-    """(least m·q̇, m, c) for the approaching obstacle that asks most of the point (x, y)."""
-    worst = (-math.inf, 0.0, 0.0, 0.0)
-    for k in range(count):
-        dx, dy = x - found[k, 0], y - found[k, 1]
-        metres = math.hypot(dx, dy) + 1e-9
-        closing = (found[k, 2] * dx + found[k, 3] * dy) / metres
-        least = closing - gain * (max(metres - keep, 0.0) - closing * horizon)
-        if closing > _LEAST_CLOSING and least > worst[0]:
-            worst = (least, dx / metres, dy / metres, closing)
-    return worst
+def _recovery(solid: Cells, frame: Frame, p: Point, q: Point, model: Model, fastest: float) -> Row:
+    """∇s·J u ≥ -γ s, up to ``fastest``, for the clearance s from occupied cells less the margin.
 
-
-@kernel
-def locate(
-    h: Cells, distance: Cells, placement: Floats, discs: Floats, pose: tuple[float, float, float]
-) -> tuple[float, float]:
-    """The least h and distance to an obstacle over the discs; NaN if one is off the map."""
-    resolution = placement[3]
-    x, y, yaw = to_grid(placement, pose[0], pose[1], pose[2])
-    least_h = nearest = math.inf
-    for k in range(len(discs)):
-        arm = turned(discs[k, 0], discs[k, 1], yaw)
-        column, row = (x + arm[0]) / resolution, (y + arm[1]) / resolution
-        if not (-0.5 <= column <= h.shape[1] - 0.5 and -0.5 <= row <= h.shape[0] - 0.5):
-            return math.nan, math.nan
-        least_h = min(least_h, cubic(h, column, row)[0])
-        nearest = min(nearest, cubic(distance, column, row)[0])
-    return least_h, nearest
+    Unknown cells have no such row: they may block the robot, but never move it.
+    """
+    metres, nx, ny = sample(solid, frame, p[0], p[1])
+    slope = math.hypot(nx, ny)
+    if slope <= RIDGE:
+        return 0.0, 0.0, -math.inf
+    beyond = nx * (q[0] - p[0]) + ny * (q[1] - p[1])
+    bound = -model.gamma * (metres + beyond - model.radius - model.margin)
+    # Inside an obstacle the map is in doubt: start no motion.
+    return nx / slope, ny / slope, min(bound, fastest if metres > 0.0 else 0.0)
 
 
 @kernel
 def paper_rows(
-    h: Cells,
-    dh_dt: Cells,
-    placement: Floats,
-    discs: Floats,
-    tuning: Tuning,
-    pose: tuple[float, float, float],
-    gamma: float,
-    table: Floats,
+    h: Cells, dh_dt: Cells, frame: Frame, discs: Floats, pose: Pose, gamma: float, table: Floats
 ) -> int:
-    """∇h·J u + ∂h/∂t ≥ -γ h at each disc, and nothing else. Returns the number of rows."""
-    x, y, yaw = to_grid(placement, pose[0], pose[1], pose[2])
-    count = 0
-    for k in range(len(discs)):
-        arm = turned(discs[k, 0], discs[k, 1], yaw)
-        value, nx, ny = sample(h, placement[3], x + arm[0], y + arm[1])
-        rate = sample(dh_dt, placement[3], x + arm[0], y + arm[1])[0]
-        slope = max(math.hypot(nx, ny), 1e-30)
-        least = min(-(gamma * value + rate) / slope, 100.0)
-        ax, ay, aw = along((nx / slope, ny / slope), arm, yaw)
-        count = _add(table, count, (ax, ay, aw, least, FIRM), tuning)
+    """The paper's filter. Fills ``table`` with rows (a, bound) of a·u ≥ bound, and counts them."""
+    state, count = State(pose[0], pose[1], pose[2], 0.0, 0.0, 0.0, 0.0), 0
+    for disc in discs:
+        row = _paper(h, dh_dt, frame, disc_centre(state, disc), gamma)
+        count = _append(table, count, row, disc, state.yaw, state.yaw)
     return count
 
 
 @kernel
 def predictive_rows(
-    h: Cells,
-    dh_dt: Cells,
-    distance: Cells,
-    distance_rate: Cells,
-    placement: Floats,
+    layers: tuple[Cells, Cells, Cells, Cells],
+    frame: Frame,
     discs: Floats,
-    tuning: Tuning,
-    pose: tuple[float, float, float],
-    ahead: Floats,
+    model: Model,
+    ahead: Table,
     age: float,
-    touching: bool,
-    found: Floats,
+    most_closing: float,
+    stray: float,
     table: Floats,
-) -> tuple[int, bool]:
-    """The rows of the module's docstring: their number, and whether one flees an obstacle.
+) -> int:
+    """The same for our filter. ∂h/∂t is global, so it counts only up to ``most_closing`` m/s."""
+    h, dh_dt, signed, solid = layers
+    state, lag, count = load(ahead[CONFIGURED]), model.lag, 0
+    vx, vy = turned(state.vx, state.vy, state.yaw + lag * state.wz / 2)
+    x, y, yaw = state.x + lag * vx, state.y + lag * vy, state.yaw + lag * state.wz
+    stopped = State(x, y, yaw, 0.0, 0.0, 0.0, 0.0)
+    for disc in discs:
+        start, q = disc_centre(state, disc), disc_centre(stopped, disc)
+        p = _this_side(solid, frame, model.radius, start, q)
+        nx, ny, metres = _at_stopping_point(h, frame, p, q)
+        if metres >= 0.0:
+            slope = math.hypot(*sample(h, frame, p[0], p[1])[1:]) + 1e-30
+            closing = min(max(-sample(dh_dt, frame, p[0], p[1])[0] / slope, 0.0), most_closing)
+            room = _room(turned(nx, ny, -state.yaw), state, model, stray)
+            bound = _barrier(metres, room, closing, model.gamma, age + model.delay + lag)
+            count = _append(table, count, (nx, ny, bound), disc, yaw, state.yaw)
+        else:
+            count = _append(table, count, _no_deeper(signed, frame, p), disc, yaw, state.yaw)
+            braking = math.hypot(q[0] - start[0], q[1] - start[1]) / max(lag, 1e-9)
+            row = _recovery(solid, frame, p, q, model, model.recovery_speed + braking)
+            count = _append(table, count, row, disc, yaw, state.yaw)
+    return count
 
-    ``ahead`` is the state once the delay has passed. When the footprint is already ``touching``
-    something, motion seen there may be the robot's own, and is ignored.
-    """
-    lag, delay, gamma, gain = tuning.lag, tuning.delay, tuning.gamma, tuning.clearance_gain
-    recovery, shortest, resolution = tuning.recovery_speed, tuning.least_lead, placement[3]
-    leads = (lag, tuning.long_lag, max(lag / 2, shortest), max(lag / 5, shortest))
-    keep = least_distance(tuning, resolution)
-    x0, y0, yaw0 = to_grid(placement, pose[0], pose[1], pose[2])
-    x, y, yaw = to_grid(placement, ahead[0], ahead[1], ahead[2])
-    vx, vy = turned(ahead[3], ahead[4], yaw)
 
-    # An obstacle on its way may not be the nearest yet, so look from points round the robot too.
-    around = 0
-    for ring in _PROBE_RINGS:
-        for probe in range(_PROBES_PER_RING):
-            px, py = turned(ring, 0.0, yaw + probe * 2 * math.pi / _PROBES_PER_RING)
-            around = _approach(distance, distance_rate, resolution, x + px, y + py, found, around)
+@part
+def _room(normal: Point, state: State, model: Model, stray: float) -> float:
+    """Metres beyond the margin that the guard wants, for a body that slides along the boundary."""
+    sliding = abs(normal[0] * state.vy - normal[1] * state.vx)
+    ignored = abs(normal[0] * normal[1]) * (model.delay + model.period + model.lag / 2)
+    strayed = min(stray, 1.0) * (model.period + 1.5 * (model.delay + model.lag))
+    return max(sliding * (ignored + strayed) - model.margin / 2, 0.0)
 
-    count, pursued = 0, False
-    for k in range(len(discs)):
-        arm = turned(discs[k, 0], discs[k, 1], yaw0)
-        start = (x0 + arm[0], y0 + arm[1])
-        speed = math.hypot(vx, vy) + abs(ahead[5]) * math.hypot(arm[0], arm[1])
-        push = recovery + speed * min(lag * gain, 1.0)
-        room, gx, gy = sample(distance, resolution, start[0], start[1])
-        if lag > 0.0 or delay > 0.0:  # the robot may obey sooner than it is said to
-            ax, ay, aw = along((gx, gy), arm, yaw0)
-            row = (ax, ay, aw, -gain * max(room - keep, 0.0), _YIELDING)
-            count = _add(table, count, row, tuning)
-        if touching and room < resolution / 2:
-            push = 0.0  # inside an obstacle the map is in doubt: start no motion
-        for stage, lead in enumerate(leads):
-            if stage > 1 and lead >= lag:
-                break
-            arm = turned(discs[k, 0], discs[k, 1], yaw + lead * ahead[5])
-            qx, qy = x + lead * vx + arm[0], y + lead * vy + arm[1]
-            sx, sy = _this_side(distance, resolution, tuning.radius, start, qx, qy)
-            horizon = age + delay + lead
-            # Short of the stopping point a disc still coasts, which the gain must allow.
-            coast = 1.0 / lag if lead < lag else 0.0
 
-            room, gx, gy = sample(distance, resolution, sx, sy)
-            least = -(gain + coast) * (room - keep + gx * (qx - sx) + gy * (qy - sy))
-            if least > 0.0:
-                least = min(least, push * (lead / lag if lead < lag else 1.0)) * (gx * gx + gy * gy)
-            row = _row((gx, gy), least, arm, yaw, ahead, lead, lag, FIRM)
-            count = _add(table, count, row, tuning)
+@part
+def _this_side(solid: Cells, frame: Frame, radius: float, start: Point, end: Point) -> Point:
+    """``end``, or the point on the way there where the disc is deep in a wall: never beyond it."""
+    dx, dy = end[0] - start[0], end[1] - start[1]
+    steps = int(min(math.hypot(dx, dy) / max(radius / 2, frame.resolution), 64.0)) + 1
+    for step in range(1, steps):
+        x, y = start[0] + dx * step / steps, start[1] + dy * step / steps
+        metres, nx, ny = sample(solid, frame, x, y)
+        if metres < max(0.75 * radius, 1.5 * frame.resolution) and nx * dx + ny * dy < 0.0:
+            return x, y
+    return end
 
-            seen = _approach(distance, distance_rate, resolution, sx, sy, found, around)
-            seen = 0 if touching else seen
-            least, mx, my, c = _worst_approach(found, seen, sx, sy, keep, horizon, gain / 2 + coast)
-            if c > 0.0:
-                row = _row((mx, my), least, arm, yaw, ahead, lead, lag, _YIELDING)
-                slot, count = count, _add(table, count, row, tuning)
-                table[slot, CLOSING] = c if lead >= lag else 0.0
-                pursued |= least > recovery
 
-            if stage == 0:
-                # ∂h/∂t is global, so it counts only as far as something near is really coming.
-                least, _, _, c = _worst_approach(found, seen, sx, sy, keep, horizon, gamma)
-                most = 0.0 if touching else max(tuning.unmeasured_closing, c if least > -c else 0.0)
-                value, nx, ny = sample(h, resolution, sx, sy)
-                slope = max(math.hypot(nx, ny), 1e-30)
-                nx, ny = nx / slope, ny / slope
-                metres = value / slope + nx * (qx - sx) + ny * (qy - sy)
-                c = min(max(-sample(dh_dt, resolution, sx, sy)[0] / slope, 0.0), most)
-                least = min(-gamma * metres, push) + c * (1.0 + gamma * horizon)
-                row = _row((nx, ny), least, arm, yaw, ahead, lead, lag, _YIELDING)
-                # In a gap too narrow for the disc, ∇h may point at free space behind a wall.
-                if value > 0.0 or room > keep or nx * gx + ny * gy > _AGREEMENT:
-                    count = _add(table, count, row, tuning)
-                    pursued |= c > 0.0 and least > recovery
-            if lag == 0.0:
-                break
-    return count, pursued
+@part
+def _append(table: Floats, count: int, row: Row, disc: Floats, yaw: float, heading: float) -> int:
+    """Add normal·J u ≥ bound for a body at ``yaw``, whose command is turned by ``heading``."""
+    nx, ny, bound = row
+    if not bound > -1e3:
+        return count
+    x, y = turned(disc[0], disc[1], yaw)
+    table[count, 0], table[count, 1] = turned(nx, ny, -heading)
+    table[count, 2], table[count, 3] = ny * x - nx * y, bound
+    return count + 1
 
 
 @kernel
-def meets(table: Floats, count: int, command: tuple[float, float, float], slack: float) -> bool:
-    """Whether ``command`` meets the first ``count`` rows, to within ``slack`` m/s."""
-    for k in range(count):
-        reached = table[k, 0] * command[0] + table[k, 1] * command[1] + table[k, 2] * command[2]
-        if not reached >= table[k, BOUND] - slack:
-            return False
-    return True
+def shortfall(table: Floats, count: int, command: Command) -> float:
+    """The most by which ``command`` misses one of the first ``count`` rows, in m/s."""
+    worst = -math.inf
+    for row in table[:count]:
+        worst = max(worst, row[3] - row[0] * command[0] - row[1] * command[1] - row[2] * command[2])
+    return worst

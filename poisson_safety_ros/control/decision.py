@@ -9,7 +9,7 @@ from ..robot import STOP, Command
 
 
 class Status(str, enum.Enum):
-    """The outcome of one step. Every member after ``INFEASIBLE`` comes with a zero command."""
+    """The outcome of one step. Every member after ``NOT_FOLLOWING`` comes with a zero command."""
 
     PASS = "pass"  # the nominal command was safe, and is unchanged
     LIMITED = "limited"  # only the speed limits changed it
@@ -17,6 +17,8 @@ class Status(str, enum.Enum):
     STUCK = "stuck"  # the constraints have held the robot in place against its command
     RECOVERING = "recovering"  # h < 0: the robot may move out, and no deeper
     INFEASIBLE = "infeasible"  # no command meets every constraint; this is the least unsafe
+    DEVIATING = "deviating"  # the robot moves otherwise than told, so it is kept from obstacles
+    NOT_FOLLOWING = "not_following"  # the robot stands still although it is told to move
     NO_FIELD = "no_field"
     STALE_FIELD = "stale_field"
     BAD_FIELD = "bad_field"
@@ -41,6 +43,11 @@ class Status(str, enum.Enum):
         """Whether an input or the solver was in doubt, so that the command is zero."""
         return self not in _MOVING
 
+    @property
+    def warns(self) -> bool:
+        """Whether the robot may move, but the operator should know why it does so badly."""
+        return self in _MOVING and self not in (Status.PASS, Status.LIMITED, Status.FILTERED)
+
 
 _MOVING = frozenset(
     (
@@ -50,6 +57,8 @@ _MOVING = frozenset(
         Status.STUCK,
         Status.RECOVERING,
         Status.INFEASIBLE,
+        Status.DEVIATING,
+        Status.NOT_FOLLOWING,
     )
 )
 

@@ -7,30 +7,40 @@ from typing import Any
 import numpy as np
 
 from ..errors import SolverError
-from ..field.safety_field import SafetyField
+from ..field.safety_field import Mover, SafetyField
 from ..maps.geometry import GridGeometry
 from ..pose.clocks import OTHER_CLOCK
-from ..robot import Command, Pose, Robot
-from .constraints import Constraints
+from ..robot import STOP, Command, Pose, Robot
+from .cbf import BarrierProgram
 from .decision import Decision, Status, finite_triple
+from .guard import guarded
+from .layers import Layers, locate
+from .lookahead import LookAhead
 from .motion import MotionPredictor
+from .obedience import Obedience
 from .qp import QuadraticProgram
+from .records import Model, record
 from .settings import FilterSettings
+from .shaping import Release, outside_deadband
+from .verdict import Verdict
 
-_OLDEST_POSE = 1.0  # s: the model cannot carry an older pose to the present
 _SLOWEST_LOOP = 0.6  # s between steps; a longer gap is a pause
-_STUCK_DISTANCE = 0.04  # m that the footprint may shift and still be held in place
-_LEAST_INTENT = 0.05  # m/s of nominal speed that count as wanting to move
+_SAME_PACE = 0.005  # s of jitter in the interval between steps
+_UNTRACKED_CLOSING = 2.0  # m/s, a brisk walk: the most that ∂h/∂t alone is believed
+_WILD = 100.0  # m/s or rad/s; a larger velocity that a caller reports is taken as this
 
 
 class SafetyFilter:
-    """A control barrier function QP over (vx, vy, wz), with the speed limits inside it.
+    """Passes each command through three stages.
 
-    For each disc of the footprint, at the point q where it would come to rest::
+    :mod:`.lookahead` picks a velocity that avoids whatever moves. :mod:`.cbf` solves the paper's
+    QP for the nearest command that keeps h from falling too fast. :mod:`.guard` sends only as much
+    of that as lets the robot stop clear of everything.
 
-        ∇h(q)·q̇(u) + ∂h/∂t ≥ -gamma h(q)
+    Keyword arguments change single :class:`FilterSettings`.
 
-    :mod:`.barriers` states every row. Keyword arguments change single :class:`FilterSettings`.
+    Attributes:
+        pose_timeout: Stop when ``pose_stamp`` is more seconds old than this.
     """
 
     def __init__(
@@ -43,34 +53,44 @@ class SafetyFilter:
         if gamma is not None:
             changes["gamma"] = gamma
         self.robot = Robot.given(robot)
-        self._reach = robot.reach
-        self._motion = MotionPredictor(robot)
+        self.pose_timeout = 1.0
+        self._discs = np.array(robot.centres)
+        self._motion, self._obedience = MotionPredictor(robot, 0.0), Obedience(robot)
+        self._release, self._verdict = Release(robot), Verdict(robot)
+        self._interval = 0.0
         self.configure(FilterSettings.given(settings or FilterSettings()).replace(**changes))
         self.reset()
 
     @property
     def problem(self) -> QuadraticProgram | None:
         """The last step's QP, or None if it needed none."""
-        return self._constraints.problem
+        return self._program.problem
 
     def configure(self, settings: FilterSettings) -> None:
         """Use other settings from the next step on."""
         self.settings = settings
-        self._constraints = Constraints(self.robot, settings)
+        self._motion.configure(settings.lag_tolerance)
+        self._lookahead = LookAhead(self.robot, settings.sidestep)
+        self._program = BarrierProgram(self.robot, settings)
+        self._layers: Layers | None = None
+        self._set_period(max(settings.period, self._interval))
 
     def reset(self) -> None:
         """Forget earlier poses and commands."""
-        self._motion.reset()
+        for part in (self._motion, self._obedience, self._lookahead, self._release, self._verdict):
+            part.reset()
         self._now = self._stepped = -math.inf
         self._interval = 0.0
-        self._held: tuple[Pose, float] | None = None
 
     def warm_up(self) -> None:
         """Compile or load the kernels and the QP solver now, so that the first step is on time."""
-        side = self._reach + 1.0
+        side = self.robot.reach + 1.0
         geometry = GridGeometry((8, 8), side / 2, (-2 * side, -2 * side, 0.0))
-        slope = SafetyField(np.tile(np.arange(8.0) - 3.5, (8, 1)), geometry, 0.0)
-        self.step(slope, (self._reach, 0.0, 0.0), (-self.robot.max_speed, 0.0, 0.0), 0.0)
+        h, movers = np.tile(np.arange(8.0) - 3.5, (8, 1)), [Mover(side, side, 0.0, 1.0, 0.1)]
+        for mode in ("paper", "predictive"):  # the mode may change on a running node
+            spare = SafetyFilter(self.robot, settings=self.settings, mode=mode, static_map=False)
+            field = SafetyField(h, geometry, 0.0, movers=movers)
+            spare.step(field, (self.robot.reach, 0.0, 0.0), (-self.robot.max_speed, 0.0, 0.0), 0.0)
         self.reset()
 
     def record(self, command: Sequence[float], now: float) -> None:
@@ -78,7 +98,7 @@ class SafetyFilter:
         sent = finite_triple(command)
         if sent is not None and finite_triple((now, now, now)):
             self._tick(float(now))
-            self._motion.record(self._constraints.limited(sent, 10.0), self._now)
+            self._motion.record(_tamed(sent), self._now)
 
     def step(
         self,
@@ -106,10 +126,7 @@ class SafetyFilter:
             )
         now, stamp, _ = times
         self._tick(now)
-        if 0.0 < now - self._stepped <= _SLOWEST_LOOP:
-            # It rises at once and falls slowly, since commands may come in bursts.
-            self._interval = max(now - self._stepped, 0.9 * self._interval)
-        self._stepped = now
+        self._time_the_loop(now)
         try:
             field, age = self._checked_field(field, now)
             place = _checked("pose", pose, Status.NO_POSE, Status.BAD_POSE)
@@ -117,12 +134,14 @@ class SafetyFilter:
             taken = None if pose_stamp is None else self._checked_stamp(stamp, now)
             measured = None
             if velocity is not None:
-                measured = _checked("velocity", velocity, Status.NO_POSE, Status.BAD_POSE)
+                measured = _tamed(_checked("velocity", velocity, Status.NO_POSE, Status.BAD_POSE))
             decision = self._decide(field, age, place, taken, measured, nominal)
-        except _Doubt as doubt:
+        except _Fault as doubt:
             decision = Decision.stop(*doubt.args)
         except SolverError as error:
             decision = Decision.stop(Status.SOLVER_FAILED, str(error))
+        if decision.status.stopped:
+            self._release.reset()
         self._motion.record(decision.command, now)
         return decision
 
@@ -135,27 +154,75 @@ class SafetyFilter:
         velocity: Command | None,
         nominal: Command,
     ) -> Decision:
-        constraints, settings = self._constraints, self.settings
-        constraints.use(field, self._interval)
-        h, clearance = constraints.locate(pose)
+        if self._layers is None or self._layers.field is not field:
+            self._layers = Layers(field, self.robot, self.settings.static_map)
+        layers, robot = self._layers, self.robot
+        h, distance = locate(layers.h, layers.distance, layers.frame, self._discs, pose)
         if math.isnan(h):
-            raise _Doubt(
+            raise _Fault(
                 Status.OFF_MAP, f"the robot at ({pose[0]:.4g}, {pose[1]:.4g}) is off the map"
             )
         if h < 0.0 and not field.peak > 0.0:
-            raise _Doubt(Status.BAD_FIELD, "the map has no free space large enough for the robot")
+            raise _Fault(Status.BAD_FIELD, "the map has no free space large enough for the robot")
+        clearance = distance - robot.radius
 
-        if settings.mode == "paper":
-            constraints.build_paper(pose)
+        if self.settings.mode == "paper":
+            command, feasible = self._program.paper(layers, pose, nominal)
         else:
-            if velocity is not None:
-                velocity = constraints.limited(velocity, 10.0)
-            self._motion.predict(pose, stamp, self._now, velocity, settings.velocity_smoothing)
-            constraints.build_predictive(pose, self._motion.ahead, age, h, clearance)
-        command, feasible = constraints.nearest(nominal, self._now)
+            smoothing, veer = self.settings.velocity_smoothing, self._obedience.veer
+            self._motion.predict(self._model, pose, stamp, self._now, velocity, smoothing, veer)
+            self._obedience.update(self._model, self._motion, pose, clearance)
+            command, feasible = self._stages(layers, age, pose, robot.limited(nominal))
+        decision = Decision(command, Status.PASS if feasible else Status.INFEASIBLE, h, clearance)
+        return self._verdict.on(decision, nominal, pose, self._obedience, self._now, self.settings)
 
-        status, reason = self._outcome(pose, nominal, command, feasible, h, clearance)
-        return Decision(command, status, h, clearance, reason)
+    def _stages(
+        self, layers: Layers, age: float, pose: Pose, nominal: Command
+    ) -> tuple[Command, bool]:
+        """The command, and whether it is expected to get away from everything that moves."""
+        model, ahead, doubt, now = self._model, self._motion.ahead, self._obedience.doubt, self._now
+        aim, clear = self._lookahead.aim(layers, model, ahead, age, pose, nominal, now)
+        target, closing = self._release.target(aim, now), self._closing(layers, pose)
+        wanted, feasible = self._program.predictive(
+            layers, model, ahead, age, closing, doubt.stray, target
+        )
+        command = wanted if wanted == nominal else outside_deadband(self.robot, wanted, aim)
+        if command != STOP:
+            command = guarded(
+                *(layers.signed, layers.solid, layers.frame, layers.movers, age, self._discs),
+                *(model, self._motion.responses, ahead, tuple(doubt), command),
+            )
+        self._release.record(command)
+        return command, clear and feasible
+
+    def _closing(self, layers: Layers, pose: Pose) -> float:
+        """How much of ∂h/∂t the QP must answer, in m/s: what the look-ahead does not."""
+        movers = layers.field.movers
+        if self.settings.static_map or (movers is not None and self.settings.sidestep):
+            return 0.0
+        if movers is None:
+            return _UNTRACKED_CLOSING
+        return max((_closing_speed(mover, pose) for mover in movers), default=0.0)
+
+    def _time_the_loop(self, now: float) -> None:
+        """Steps that come more slowly than ``period`` lengthen it."""
+        if 0.0 < now - self._stepped <= _SLOWEST_LOOP:
+            # It rises at once and falls slowly, since commands may come in bursts.
+            self._interval = max(now - self._stepped, 0.9 * self._interval)
+        self._stepped = now
+        if abs((period := max(self.settings.period, self._interval)) - self._period) > _SAME_PACE:
+            self._set_period(period)
+
+    def _set_period(self, period: float) -> None:
+        robot, settings, self._period = self.robot, self.settings, period
+        model = Model(
+            *(robot.radius, robot.margin, robot.reach - robot.radius, robot.lag, robot.delay),
+            period,
+            min(settings.gamma, 0.5 / period),  # one period may use up only part of the gap
+            settings.recovery_speed,
+            *robot.deadband_velocity,
+        )
+        self._model = record(model)
 
     def _tick(self, now: float) -> None:
         if now < self._now:
@@ -165,16 +232,16 @@ class SafetyFilter:
     def _checked_field(self, field: SafetyField | None, now: float) -> tuple[SafetyField, float]:
         """The field and its age in seconds."""
         if field is None:
-            raise _Doubt(Status.NO_FIELD, "no safety field has arrived")
+            raise _Fault(Status.NO_FIELD, "no safety field has arrived")
         if not isinstance(field, SafetyField) or field.h.ndim != 2:
-            raise _Doubt(Status.BAD_FIELD, "the filter needs a planar SafetyField")
+            raise _Fault(Status.BAD_FIELD, "the filter needs a planar SafetyField")
         if self.settings.static_map:
             return field, 0.0
         age, hint = now - field.stamp, "; check that the clocks agree, and use_sim_time"
         if age < -self.settings.clock_tolerance:
-            raise _Doubt(Status.BAD_CLOCK, f"the field is stamped {-age:.2f} s in the future{hint}")
+            raise _Fault(Status.BAD_CLOCK, f"the field is stamped {-age:.2f} s in the future{hint}")
         if age > self.settings.field_timeout:
-            raise _Doubt(
+            raise _Fault(
                 Status.STALE_FIELD,
                 f"the field is {age:.2f} s old, over field_timeout "
                 f"({self.settings.field_timeout:g} s){hint if age > OTHER_CLOCK else ''}",
@@ -183,54 +250,13 @@ class SafetyFilter:
 
     def _checked_stamp(self, stamp: float, now: float) -> float:
         if stamp - now > self.settings.clock_tolerance:
-            raise _Doubt(Status.BAD_CLOCK, f"the pose is stamped {stamp - now:.2f} s in the future")
-        if now - stamp > _OLDEST_POSE:
-            raise _Doubt(Status.STALE_POSE, f"the pose is {now - stamp:.2f} s old")
+            raise _Fault(Status.BAD_CLOCK, f"the pose is stamped {stamp - now:.2f} s in the future")
+        if now - stamp > self.pose_timeout:
+            raise _Fault(Status.STALE_POSE, f"the pose is {now - stamp:.2f} s old")
         return min(stamp, now)
 
-    def _outcome(
-        self,
-        pose: Pose,
-        nominal: Command,
-        command: Command,
-        feasible: bool,
-        h: float,
-        clearance: float,
-    ) -> tuple[Status, str]:
-        changed = command != nominal and command != self._constraints.limited(nominal)
-        stuck = self._held_in_place(pose, nominal, changed)
-        if not feasible:
-            return (
-                Status.INFEASIBLE,
-                "no command within the limits is safe; sending the least unsafe",
-            )
-        # Pressed against the boundary, h rests a hair to either side of zero.
-        if h < 0.0 and not (stuck and clearance > self.robot.margin / 2):
-            return Status.RECOVERING, "the robot is inside the buffer, and may only move out"
-        if stuck:
-            return Status.STUCK, "an obstacle blocks the commanded direction; steer round it"
-        if changed:
-            return Status.FILTERED, ""
-        return (Status.PASS if command == nominal else Status.LIMITED), ""
 
-    def _held_in_place(self, pose: Pose, nominal: Command, changed: bool) -> bool:
-        if not changed or self._sweep(*nominal) < _LEAST_INTENT:
-            self._held = None
-            return False
-        if self._held is not None:
-            (x, y, yaw), since = self._held
-            turn = math.remainder(pose[2] % math.tau - yaw % math.tau, math.tau)
-            if self._sweep(pose[0] - x, pose[1] - y, turn) < _STUCK_DISTANCE:
-                return self._now - since >= self.settings.stuck_time
-        self._held = (pose, self._now)
-        return False
-
-    def _sweep(self, x: float, y: float, turn: float) -> float:
-        """The most that a disc's centre moves in this shift and turn."""
-        return math.hypot(x, y) + abs(turn) * (self._reach - self.robot.radius)
-
-
-class _Doubt(Exception):
+class _Fault(Exception):
     """(status, reason) of a stop."""
 
 
@@ -238,8 +264,18 @@ def _checked(
     name: str, given: Sequence[float] | None, missing: Status, bad: Status
 ) -> tuple[float, float, float]:
     if given is None:
-        raise _Doubt(missing, f"no {name} has arrived")
+        raise _Fault(missing, f"no {name} has arrived")
     triple = finite_triple(given)
     if triple is None:
-        raise _Doubt(bad, f"the {name} is {given!r}, which is not three finite numbers")
+        raise _Fault(bad, f"the {name} is {given!r}, which is not three finite numbers")
     return triple
+
+
+def _tamed(velocity: Command) -> Command:
+    vx, vy, wz = (min(max(part, -_WILD), _WILD) for part in velocity)
+    return vx, vy, wz
+
+
+def _closing_speed(mover: Mover, pose: Pose) -> float:
+    dx, dy = pose[0] - mover.x, pose[1] - mover.y
+    return max(mover.vx * dx + mover.vy * dy, 0.0) / (math.hypot(dx, dy) + 1e-9)

@@ -32,7 +32,7 @@ class FilterSettings(Settings):
     clock_tolerance: float = clock_tolerance_setting()
     lag_tolerance: float = setting(
         0.5,
-        "Share by which the true lag may exceed the robot's configured one.",
+        "Share by which the true lag and delay may exceed the robot's configured ones.",
         low=0.0,
         high=3.0,
         live=True,
@@ -47,7 +47,7 @@ class FilterSettings(Settings):
     )
     recovery_speed: float = setting(
         0.3,
-        "Fastest that the filter itself backs the robot out of the buffer; 0 leaves it to you.",
+        "Fastest that the filter backs a commanded robot out of the margin; 0 leaves it to you.",
         unit="m/s",
         low=0.0,
         high=5.0,
@@ -55,7 +55,7 @@ class FilterSettings(Settings):
     )
     sidestep: bool = setting(
         True,
-        "Step out of an approaching obstacle's way, instead of only backing away from it.",
+        "Step out of the way of whatever moves, instead of only waiting and backing away.",
         live=True,
     )
     stuck_time: float = setting(

@@ -15,7 +15,6 @@ _BINS_PER_E = 100  # quantiles come from logarithmic bins, so they are good to 1
 _FINEST = 1e-9  # below this the bins are even, and so carry on through zero
 _MAX_DIFFERENCE = 1e12  # differences are capped here, so that their sums stay finite
 _LEAST_JUDGED = 0.5  # of the time; with less, the absence of a violation says little
-_INTERVENING = (Status.FILTERED, Status.STUCK, Status.RECOVERING, Status.INFEASIBLE)
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,8 @@ class Step:
     @property
     def intervenes(self) -> bool:
         """Whether a safety constraint changed the command."""
-        return self.decision.status in _INTERVENING and max(self.change) > 1e-6
+        status = self.decision.status
+        return (status is Status.FILTERED or status.warns) and max(self.change) > 1e-6
 
     @property
     def violates(self) -> bool:

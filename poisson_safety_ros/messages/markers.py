@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..control.decision import Decision, Status
-from ..field.safety_field import SafetyField
+from ..field.safety_field import Mover, SafetyField
 from ..robot import Command, Pose, Robot
 from .header import Factory, write_header
 from .poses import write_placement
@@ -20,6 +20,7 @@ MARKERS_TYPE = "visualization_msgs/msg/MarkerArray"
 _ARROW, _LINE_LIST, _TEXT = 0, 5, 9  # visualization_msgs/Marker
 _ADD, _DELETE = 0, 2
 _GREEN, _ORANGE, _RED, _BLUE = (0.0, 0.62, 0.45), (0.9, 0.62, 0.0), (0.84, 0.1, 0.1), (0, 0.45, 0.7)
+_PURPLE = (0.8, 0.47, 0.65)
 _MAX_SEGMENTS = 4000  # each point is a Python object; a building's whole contour would take seconds
 _LIFETIME = 1  # s: a dead filter must not go on looking alive
 
@@ -48,6 +49,24 @@ def write_contour(make: Factory, field: SafetyField, frame: str) -> Any:
     return _marker(make, header, "zero_contour", _LINE_LIST, _RED, (0.015, 0, 0), 0, points=points)
 
 
+def mover_lines(movers: Iterable[Mover]) -> NDArray[np.float64]:
+    """Segments ``[segment, end, (x, y)]``: each mover's rim, and its travel in the next second."""
+    turns = np.exp(1j * np.linspace(0.0, math.tau, 13))
+    segments = []
+    for mover in movers:
+        centre, rim = complex(mover.x, mover.y), mover.radius * turns
+        segments += [*(centre + np.column_stack((rim[:-1], rim[1:])))]
+        segments.append(np.array((centre, centre + complex(mover.vx, mover.vy))))
+    return np.array(segments, dtype=complex).view(np.float64).reshape(-1, 2, 2)
+
+
+def write_movers(make: Factory, field: SafetyField, frame: str) -> Any:
+    """The field's movers as one Marker."""
+    header = write_header(make, field.stamp, frame)
+    points = _points(make, mover_lines(field.movers or ()).reshape(-1, 2).tolist(), 0.04)
+    return _marker(make, header, "movers", _LINE_LIST, _PURPLE, (0.03, 0, 0), 0, points=points)
+
+
 def write_filter_markers(
     make: Factory,
     robot: Robot,
@@ -59,7 +78,9 @@ def write_filter_markers(
 ) -> Any:
     """The footprint, a second's travel at the nominal and the safe command, and the status."""
     header = write_header(make, stamp, frame)
-    alarmed = decision.status.stopped or decision.status in (Status.RECOVERING, Status.INFEASIBLE)
+    alarmed = decision.status.stopped or (
+        decision.status.warns and decision.status is not Status.STUCK
+    )
     colour = _RED if alarmed else _GREEN if decision.status is Status.PASS else _BLUE
     place = pose or (0.0, 0.0, 0.0)
     text = str(decision.status) + (f"\nh={decision.h:.3f}" if math.isfinite(decision.h) else "")

@@ -23,7 +23,6 @@ from .runtime.pose_input import subscribe_pose
 _STATE_PERIOD = 0.1  # s
 _LATE_SHOWN = 5.0  # s for which a missed cycle keeps the diagnostic at a warning
 _IDLE = (Status.NO_COMMAND, Status.STALE_COMMAND)
-_UNEASY = (Status.STUCK, Status.RECOVERING, Status.INFEASIBLE)
 _LIVE_MAP = (
     "static_map is set, but fields come as from a sensor; unset it, or the robot drives on when "
     "they end"
@@ -73,8 +72,8 @@ class FilterNode(BaseNode):
     def health(self) -> Health:
         decision = self._output.decision
         status = decision.status
-        if status.stopped or status in _UNEASY:
-            level = Level.WARN if status in _IDLE + _UNEASY else Level.ERROR
+        if status.stopped or status.warns:
+            level = Level.WARN if status in _IDLE or status.warns else Level.ERROR
             health = Health(level, f"{status}: {decision.reason}".rstrip(": "), self._values())
         else:
             health = Health(Level.OK, "filtering", self._values())

@@ -10,7 +10,7 @@ from ..field.safety_field import SafetyField
 from ..messages.fields import FIELD_TYPE, write_field, write_h_picture, write_rate_picture
 from ..messages.grids import GRID_TYPE, read_grid
 from ..messages.header import frame_of, stamp_of
-from ..messages.markers import MARKER_TYPE, write_contour
+from ..messages.markers import MARKER_TYPE, write_contour, write_movers
 from ..pose.readings import PoseReading
 from .interface.loop_settings import POISSON_NODE
 from .runtime.base import BaseNode, run
@@ -35,6 +35,7 @@ class PoissonNode(BaseNode):
                 ("h", GRID_TYPE, write_h_picture),
                 ("dh_dt", GRID_TYPE, write_rate_picture),
                 ("contour", MARKER_TYPE, write_contour),
+                ("movers", MARKER_TYPE, write_movers),
             )
         ]
         self._drawn: dict[Any, tuple[SafetyField, int]] = {}

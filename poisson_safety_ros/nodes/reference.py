@@ -32,10 +32,12 @@ only plan to a goal inside it. |
 | Zeros | The filter publishes zeros for `stop_pub_timeout` and then falls silent. A new fault or \
 a new request renews them, and it publishes one as it shuts down. |
 | A frozen pose | It is a fault only while the robot is told to move. A robot that merely could \
-not move is not trapped: it gets a trial at 0.1 m/s for `frozen_timeout` after 4 s, then 8 s, 16 s \
-and so on, or after 1 s if the nominal command is released and given again. |
+not move is not trapped: it gets a trial step of 2 cm after 4 s, then 8 s and so on up to 64 s. \
+Releasing the nominal command and giving it again brings a trial forward. |
 | `safety_field` | An organised cloud with one point a cell: float32 `x`, `y`, `z` (which is h), \
-`dh_dt`, `distance` (to the nearest obstacle) and `distance_rate`. |
+`dh_dt`, `distance` (to the nearest obstacle), `distance_rate`, `signed_distance` and, if the \
+grid has unknown cells, `solid_distance`. The channel `movers` holds a list: their number, then \
+x, y, vx, vy, radius, spread and track of each. |
 | Images | Markers, contours and images are made only while someone subscribes. |
 | Parameters | `1` will do for `1.0`, but ROS wants one type within a list. An invalid value ends \
 start-up with one line and exit status 2. A misspelt name is a standing warning in `/diagnostics`. \

@@ -3,32 +3,36 @@
 Motion capture may repeat a lost body's last pose with fresh stamps. But odometry also repeats
 itself exactly when the robot is parked, so repetition alone is no fault: it is one when the robot
 is being told to move. Stopping then keeps the pose the same whatever the cause was (a disarmed
-bridge, say), so the robot is allowed a short, slow trial now and then. The wait between trials
-doubles, which keeps blind travel under half a metre in a day.
+bridge, say), so the robot is allowed a trial now and then: a step of 2 cm, fast enough to get over
+a dead band. The wait between trials doubles up to about a minute.
 """
 
 import math
 
 from ..robot import STOP, Command
 
-TRIAL_SPEED = 0.1  # m/s, of the footprint's fastest point
-_FIRST_WAIT = 4.0  # s
-_RELEASED_WAIT = 1.0  # s; enough when the operator has let go and asks again
+TRIAL_SPEED = 0.4  # m/s, of the footprint's fastest point
+_TRIAL_TRAVEL = 0.02  # m
+_FIRST_WAIT, _LONGEST_WAIT = 4.0, 64.0  # s
+_FIRST_RELEASED_WAIT = 1.0  # s, when the operator has let go and asks again
 _LEAST_TRAVEL = 0.01  # m; less may vanish in the pose's rounding
+_FASTER = 1.25  # times the fastest command so far: that may have been inside a dead band
 
 
 class FreezeWatch:
     """Compares the commands sent with the changes of the pose. ``reach`` is the robot's."""
 
-    _frozen_at: float | None
-    _pushed: float  # s of being told to move since the pose last changed
-    _travel: float  # m that those commands amount to
-    _wait: float  # s from freezing to the next trial
-
     def __init__(self, reach: float) -> None:
         self._reach = reach
         self._changes, self._stamp, self._speed = -1, math.inf, 0.0
         self._thaw()
+
+    def _thaw(self) -> None:
+        self._frozen_at: float | None = None
+        self._pushed = 0.0  # s of being told to move since the pose last changed
+        self._travel = self._fastest = 0.0  # m and m/s that those commands amount to
+        self._trial = self._released = False
+        self._wait, self._released_wait = _FIRST_WAIT, _FIRST_RELEASED_WAIT
 
     @property
     def frozen(self) -> bool:
@@ -47,14 +51,24 @@ class FreezeWatch:
             if self._speed > 0.0:
                 self._pushed += repeated_for
                 self._travel += self._speed * repeated_for
-            if self._pushed >= timeout and self._travel >= _LEAST_TRAVEL:
+            waited = self._pushed >= timeout and self._travel >= _LEAST_TRAVEL
+            if self._travel >= _TRIAL_TRAVEL if self._trial else waited:
                 self._frozen_at, self._released = now, False
         elif nominal == STOP:
             self._released = True
-        elif now - self._frozen_at >= (_RELEASED_WAIT if self._released else self._wait):
-            self._frozen_at, self._trial = None, True
-            self._pushed = self._travel = 0.0
-            self._wait *= 1.0 if self._released else 2.0
+        elif self._earns_a_trial(nominal, now - self._frozen_at):
+            self._frozen_at, self._trial, self._travel = None, True, 0.0
+
+    def _earns_a_trial(self, nominal: Command, waited: float) -> bool:
+        if (speed := min(self._speed_of(nominal), TRIAL_SPEED)) > _FASTER * self._fastest:
+            self._fastest = speed
+        elif self._released and waited >= self._released_wait:
+            self._released_wait = min(2.0 * self._released_wait, _LONGEST_WAIT)
+        elif waited >= self._wait:
+            self._wait = min(2.0 * self._wait, _LONGEST_WAIT)
+        else:
+            return False
+        return True
 
     def allowed(self, nominal: Command) -> Command:
         """The nominal command, slowed down during a trial."""
@@ -66,12 +80,7 @@ class FreezeWatch:
     def record(self, command: Command) -> None:
         """Take the command that went to the robot."""
         self._speed = self._speed_of(command)
+        self._fastest = max(self._fastest, self._speed)
 
     def _speed_of(self, command: Command) -> float:
         return math.hypot(command[0], command[1]) + self._reach * abs(command[2])
-
-    def _thaw(self) -> None:
-        self._frozen_at = None
-        self._pushed = self._travel = 0.0
-        self._trial = self._released = False
-        self._wait = _FIRST_WAIT

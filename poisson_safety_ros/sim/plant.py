@@ -43,12 +43,13 @@ class Plant:
 
     def _integrate(self, dt: float) -> None:
         left = math.exp(-dt / self._lag) if self._lag > 0.0 else 0.0
-        pairs = list(zip(self._body_velocity, self._target, strict=True))
-        ahead, side, turn = (u * dt + (v - u) * self._lag * (1.0 - left) for v, u in pairs)
-        vx, vy, wz = (u + (v - u) * left for v, u in pairs)
+        (ux, uy, uw), slip = self._target, self._lag * (1.0 - left)
+        vx, vy, wz = self._body_velocity
+        ahead, side = ux * dt + (vx - ux) * slip, uy * dt + (vy - uy) * slip
+        turn = uw * dt + (wz - uw) * slip
         x, y, yaw = self.pose
         cos, sin = math.cos(yaw + turn / 2), math.sin(yaw + turn / 2)
         yaw = math.remainder(yaw + turn, math.tau)
         self.pose = (x + cos * ahead - sin * side, y + sin * ahead + cos * side, yaw)
-        self._body_velocity = (vx, vy, wz)
+        self._body_velocity = (ux + (vx - ux) * left, uy + (vy - uy) * left, uw + (wz - uw) * left)
         self.time += dt

@@ -149,6 +149,7 @@ class Supervisor:
             limits.clock_tolerance,
         )
         self._filter.configure(self.filter_settings)
+        self._filter.pose_timeout = self.poses.checks.pose_timeout
 
     def warm_up(self) -> None:
         """Compile and load what the first step would."""
@@ -168,6 +169,8 @@ class Supervisor:
     def on_field(self, field: SafetyField, frame: str, now: float) -> None:
         """Take a field, unless a newer one is held and still good."""
         self._advance(now)
+        if (stamp := self.poses.clocks.derived(field.stamp, now)) != field.stamp:
+            field = field.restamped(stamp)
         self._arrivals.append(now)
         self.streamed |= 0.0 < now - self._arrivals[0] < _STREAM_SPAN
         held = self._field
@@ -199,8 +202,9 @@ class Supervisor:
             self._nominal = _Held(tuple(command), now if stamp is None else stamp, now)
 
     def reject_field(self, reason: str) -> None:
-        """Note an unreadable field. The robot stops until a good one comes."""
-        self._field = _Held(problem=reason)
+        """Note an unreadable field. A static map is kept; else the robot stops until the next."""
+        kept = self._field if self.filter_settings.static_map else _Held()
+        self._field = _Held(problem=reason) if kept.value is None else kept
 
     def reject_pose(self, reason: str) -> None:
         """Note an unreadable pose."""
@@ -254,7 +258,7 @@ class Supervisor:
         allowed = self._freeze.allowed(nominal)
         decision = self._filter.step(self.field, poses.pose, allowed, now, pose_stamp=stamp)
         if allowed != nominal and decision.status is Status.PASS:
-            reason = "moving slowly to see whether the pose is still frozen"
+            reason = "taking a short step to see whether the pose is still frozen"
             return dataclasses.replace(decision, status=Status.LIMITED, reason=reason)
         return decision
 

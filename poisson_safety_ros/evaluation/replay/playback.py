@@ -20,7 +20,7 @@ from ...messages.grids import read_grid
 from ...messages.header import frame_of, stamp_of
 from ...pose.readings import PoseReading
 from ...pose.sensor_clock import ClockSettings, InputClocks
-from ...robot import Command
+from ...robot import STOP, Command
 from ..bags.reader import Bag, Record
 from ..bags.topics import Source
 from ..metrics import Histogram, InputTally, Step
@@ -60,6 +60,7 @@ class Playback:
     def __init__(self, bag: Bag, plan: Plan, values: Mapping[str, Mapping[str, Any]]) -> None:
         self._bag, self._plan = bag, plan
         self.supervisor = Supervisor(values["filter_node"])
+        self._recorded: Command = STOP
         self._pipeline = FieldPipeline(values["poisson_node"])
         self.grid: OccupancyMap | None = None
         self.inputs: dict[str, InputTally] = {}
@@ -171,6 +172,9 @@ class Playback:
     def _step(self, recorded: Command | None = None) -> Step:
         self._stepped, now = self._time, self._now
         output = self.supervisor.step(now)
+        # The recorded robot moved on what it was sent then, and not on what we would have sent.
+        self._recorded = recorded or self._recorded
+        self.supervisor.record(self._recorded if self._plan.recorded else output.nominal, now)
         pose, elapsed = self.supervisor.poses.pose, self._time - self._bag.start
         return Step(elapsed, now, pose, output.nominal, output.decision, recorded)
 
@@ -226,9 +230,7 @@ class Playback:
 
     def _on_recorded(self, arrival: _Arrival, tally: InputTally) -> Step:
         command = read_command(self._receive(arrival, tally))
-        step = self._step(command)
-        self.supervisor.record(command, step.now)
-        return step
+        return self._step(command)
 
     def _on_camera_info(self, arrival: _Arrival, tally: InputTally) -> None:
         self._receive(arrival, tally)

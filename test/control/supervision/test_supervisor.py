@@ -282,7 +282,7 @@ def test_a_lost_body_travels_only_centimetres_after_it_is_noticed(room):
 def test_the_frozen_check_can_be_turned_off(room):
     rig = Rig(room, frozen_timeout=0)
     rig.armed = False
-    assert statuses(rig.run(2.0)) == {Status.PASS}
+    assert {output.command for output in rig.run(2.0)} == {FORWARD}
 
 
 def test_the_zeros_end_and_a_new_request_or_fault_renews_them(room):

@@ -1,0 +1,107 @@
+"""The second stage: the command nearest a target that keeps h from falling too fast."""
+
+import math
+
+import numpy as np
+
+from ..errors import SolverError
+from ..robot import STOP, Command, Pose, Robot
+from . import barriers
+from .layers import Layers
+from .qp import QuadraticProgram
+from .records import Floats, Model, Table
+from .settings import FilterSettings
+
+_ROUNDING = 1e-6  # m/s by which a solver may miss a row
+_LEVERAGE = 3.0  # most change of command that backing out may cause, over the speed that it asks
+
+
+class BarrierProgram:
+    """Builds the rows of :mod:`.barriers` and solves the QP.
+
+    Attributes:
+        problem: The last QP, or None if the last command needed none.
+    """
+
+    def __init__(self, robot: Robot, settings: FilterSettings) -> None:
+        self._robot, self._settings = robot, settings
+        self._discs = np.array(robot.centres)
+        self._lower, self._upper = map(np.array, robot.limits)
+        # A change of yaw rate costs what it moves the footprint's edge by. Any cheaper, and a
+        # long robot pirouettes away from what it could have walked away from.
+        self._weights = np.array((1.0, 1.0, max(robot.reach**2, 0.01)))
+        self._table = np.zeros((barriers.ROWS_PER_DISC * len(self._discs), 4))
+        self.problem: QuadraticProgram | None = None
+
+    def paper(self, layers: Layers, pose: Pose, nominal: Command) -> tuple[Command, bool]:
+        """The paper's filter: its command, and whether that meets every row."""
+        count = barriers.paper_rows(
+            *(layers.h, layers.dh_dt, layers.frame, self._discs),
+            *(pose, self._settings.gamma, self._table),
+        )
+        limited, self.problem = self._robot.limited(nominal), None
+        if barriers.shortfall(self._table, count, limited) <= 0.0:
+            return limited, True
+        return self._solve(nominal, self._table[:count, 3].copy())
+
+    def predictive(
+        self,
+        layers: Layers,
+        model: Model,
+        ahead: Table,
+        age: float,
+        closing: float,
+        stray: float,
+        target: Command,
+    ) -> tuple[Command, bool]:
+        """Our filter, for a ``target`` within the limits. ∂h/∂t counts up to ``closing`` m/s.
+
+        The command is no faster than the target, unless it backs away from something.
+        """
+        self.problem = None
+        if target == STOP and not closing:
+            return STOP, True
+        cells = (layers.h, layers.dh_dt, layers.signed, layers.solid)
+        count = barriers.predictive_rows(
+            cells, layers.frame, self._discs, model, ahead, age, closing, stray, self._table
+        )
+        if barriers.shortfall(self._table, count, target) <= 0.0:
+            return target, True
+        bounds = self._table[:count, 3].copy()
+        retreat = max(bounds.tolist())
+        if retreat > 0.0 and closing:
+            return self._solve(target, bounds)
+        # With no bound above zero, standing still meets every row.
+        holding = self._solve(target, np.minimum(bounds, 0.0))[0]
+        if retreat > 0.0:
+            # Between two obstacles the only way to gain on both may be to shoot out sideways.
+            backing, feasible = self._solve(target, bounds)
+            if feasible and math.dist(backing, holding) <= _LEVERAGE * retreat:
+                return backing, True
+        speed, asked = math.hypot(holding[0], holding[1]), math.hypot(target[0], target[1])
+        if speed > asked + _ROUNDING:  # a turn has become a step
+            holding = self._solve(target, np.minimum(bounds, 0.0), asked / speed * np.abs(holding))[
+                0
+            ]
+        return holding, True
+
+    def _solve(
+        self, target: Command, bounds: Floats, most: Floats | None = None
+    ) -> tuple[Command, bool]:
+        """``most`` narrows the limits of vx and vy."""
+        rows, lower, upper = self._table[: len(bounds), :3].copy(), self._lower, self._upper
+        if most is not None:
+            most[2] = math.inf
+            lower, upper = np.maximum(lower, -most), np.minimum(upper, most)
+        wanted = np.array(target)
+        if not abs(target[0]) + abs(target[1]) + abs(target[2]) < 1e3:  # that upsets the solver
+            wanted = wanted.clip(-1e3, 1e3)
+        self.problem = QuadraticProgram(wanted, self._weights, upper, rows, bounds, lower=lower)
+        solver = self._settings.qp_solver
+        answer, feasible = self.problem.solve(solver)
+        vx, vy, wz = answer.tolist()
+        if not math.isfinite(vx + vy + wz) or (
+            feasible and min((rows @ answer - bounds).tolist()) < -_ROUNDING
+        ):
+            raise SolverError(f"{solver}'s answer {vx, vy, wz} breaks a constraint")
+        return self._robot.limited((vx, vy, wz)), feasible  # clips only the solver's rounding
