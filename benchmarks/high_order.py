@@ -7,14 +7,61 @@ flown with no filter too, to show that the scene can be failed. Exits with 1 on 
 import argparse
 import itertools
 import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+
+from poisson_safety_ros import Robot, Synthesizer
 from poisson_safety_ros.control.high_order.backstepping import Backstepping
-from poisson_safety_ros.control.high_order.chain import ChainStatus
+from poisson_safety_ros.control.high_order.chain import ChainFilter, ChainStatus
 from poisson_safety_ros.control.high_order.hocbf import HighOrderCBF
-from poisson_safety_ros.evaluation.paper.flights import seeded_flights
+from poisson_safety_ros.evaluation.paper.clutter import Clutter
+from poisson_safety_ros.evaluation.paper.flights import Flight, fly
 
 PERIOD = 0.02  # s
 REPORTED = (ChainStatus.WEAK, ChainStatus.INFEASIBLE, ChainStatus.OUTSIDE)
+BALL = Robot(radius=0.1, margin=0.0)
+"""The body in the seeded flights. With no margin, nothing but the filter keeps it clear."""
+
+_RUNS_PER_ROOM = 5
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A seeded flight and its least clearance by exact geometry, with and without the filter."""
+
+    flight: Flight
+    clearance: float
+    unfiltered_clearance: float
+
+
+def seeded_flights(
+    safety: ChainFilter[Any], order: int, ndim: int, seeds: Iterable[int], duration: float = 6.0
+) -> Iterator[Outcome]:
+    """One flight per seed, from a random moving state inside the filter's safe set.
+
+    The goal is anywhere at least half a room away, so it may lie in an obstacle or beyond a wall.
+    """
+    synthesizer = Synthesizer(BALL, spline_degree=3 if order < 3 else 5)
+    period, room = safety.settings.period, None
+    for seed in seeds:
+        if room != seed // _RUNS_PER_ROOM:
+            room = seed // _RUNS_PER_ROOM
+            clutter = Clutter.random(room, ndim, count=6 if ndim == 2 else 16)
+            synthesizer.reset()
+            field = synthesizer.update(clutter.occupancy(0.025 if ndim == 2 else 0.05), 0.0)
+        rng = np.random.default_rng([seed, order, ndim])
+        while True:
+            start = rng.normal(0.0, 0.5, (order, ndim))
+            start[0], goal = rng.uniform(0.0, clutter.side, ndim), rng.uniform(-0.1, 1.1, ndim)
+            goal *= clutter.side
+            far = np.linalg.norm(goal - start[0]) > clutter.side / 2
+            if far and safety.barrier(field, start).inside:
+                break
+        flights = [fly(which, field, start, goal, duration, period) for which in (safety, None)]
+        yield Outcome(flights[0], *(clutter.distance(f.path).min() - BALL.radius for f in flights))
 
 
 def main() -> int:

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "poisson_safety_ros"
 
 
 @pytest.mark.parametrize("page", ["docs/library.md", "test/fixtures/library_v1.md"])
@@ -46,9 +47,22 @@ def test_every_link_within_the_manual_leads_somewhere():
         assert target.exists() and (not anchor or anchor in anchors(target)), (page, path, anchor)
 
 
-def test_the_functions_that_the_paper_page_names_exist():
-    page = (ROOT / "docs/paper.md").read_text(encoding="utf-8")
-    names = re.findall(r"`((?:control|field|solver|maps)\.[\w.]+)`", page)
+@pytest.mark.parametrize("page", ["paper.md", "architecture.md"])
+def test_the_code_that_a_page_names_exists(page):
+    packages = "|".join(folder.parent.name for folder in PACKAGE.glob("*/__init__.py"))
+    names = re.findall(rf"`((?:{packages})\.[\w.]+)`", (ROOT / "docs" / page).read_text("utf-8"))
     assert len(names) > 10
     for name in names:
-        assert pkgutil.resolve_name(f"poisson_safety_ros.{name}") is not None
+        if name.startswith("nodes."):  # importing these needs ROS
+            assert PACKAGE.joinpath(*name.split(".")).with_suffix(".py").is_file()
+        else:
+            assert pkgutil.resolve_name(f"poisson_safety_ros.{name}") is not None
+
+
+def test_the_architecture_page_lists_every_package_that_has_no_other_below_it():
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    listed = dict(re.findall(r"^\| `([\w/]+)` \|.*\| `(\w+\.py)` \|$", page, re.MULTILINE))
+    assert all((PACKAGE / folder / start).is_file() for folder, start in listed.items())
+    folders = [file.parent for file in PACKAGE.rglob("__init__.py")]
+    leaves = [folder for folder in folders if not any(folder.glob("*/__init__.py"))]
+    assert {folder.relative_to(PACKAGE).as_posix() for folder in leaves} <= listed.keys()

@@ -96,6 +96,7 @@ def _seconds_after(stamp: float, times: NDArray[np.float64]) -> NDArray[np.float
 
 
 def _column(message: Any, name: str, strides: tuple[int, int]) -> NDArray[np.generic]:
+    """A view of one field. sensor_msgs_py needs ROS, and pointcloud2 refuses a stale row_step."""
     field = next((field for field in message.fields if field.name == name), None)
     if field is None:
         names = ", ".join(field.name for field in message.fields) or "none"

@@ -1,7 +1,6 @@
 """An integrator chain driven towards a goal through a safety filter, in sampled time."""
 
 import math
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,19 +9,13 @@ from numpy.typing import ArrayLike
 
 from ...control.high_order.chain import ChainFilter, ChainStatus, SmoothField, advance
 from ...control.high_order.series import Array
-from ...field.synthesizer import Synthesizer
-from ...robot import Robot
 from .. import plots
-from .clutter import Clutter
 
 POLE = 1.5  # 1/s
 ARRIVAL = 0.1  # m from the goal
 REST = 0.02  # m/s
-BALL = Robot(radius=0.1, margin=0.0)
-"""The body in the seeded flights. With no margin, nothing but the filter keeps it clear."""
 
 _SETTLED = 1e-3  # in every derivative
-_RUNS_PER_ROOM = 5
 _BETWEEN = 4  # positions judged per period, since a collision could fall between two samples
 
 
@@ -112,39 +105,3 @@ def draw_flight(ax: Any, flight: Flight) -> str:
     if not flight.arrived:
         ax.plot(*path[-1], "X", color=colour, markersize=9, markeredgecolor="white")
     return colour
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """A seeded flight and its least clearance by exact geometry, with and without the filter."""
-
-    flight: Flight
-    clearance: float
-    unfiltered_clearance: float
-
-
-def seeded_flights(
-    safety: ChainFilter[Any], order: int, ndim: int, seeds: Iterable[int], duration: float = 6.0
-) -> Iterator[Outcome]:
-    """One flight per seed, from a random moving state inside the filter's safe set.
-
-    The goal is anywhere at least half a room away, so it may lie in an obstacle or beyond a wall.
-    """
-    synthesizer = Synthesizer(BALL, spline_degree=3 if order < 3 else 5)
-    period, room = safety.settings.period, None
-    for seed in seeds:
-        if room != seed // _RUNS_PER_ROOM:
-            room = seed // _RUNS_PER_ROOM
-            clutter = Clutter.random(room, ndim, count=6 if ndim == 2 else 16)
-            synthesizer.reset()
-            field = synthesizer.update(clutter.occupancy(0.025 if ndim == 2 else 0.05), 0.0)
-        rng = np.random.default_rng([seed, order, ndim])
-        while True:
-            start = rng.normal(0.0, 0.5, (order, ndim))
-            start[0], goal = rng.uniform(0.0, clutter.side, ndim), rng.uniform(-0.1, 1.1, ndim)
-            goal *= clutter.side
-            far = np.linalg.norm(goal - start[0]) > clutter.side / 2
-            if far and safety.barrier(field, start).inside:
-                break
-        flights = [fly(which, field, start, goal, duration, period) for which in (safety, None)]
-        yield Outcome(flights[0], *(clutter.distance(f.path).min() - BALL.radius for f in flights))

@@ -13,20 +13,20 @@ from rcl_interfaces.srv import GetParameters, ListParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import NodeNameNonExistentError
 from rclpy.parameter import parameter_value_to_python
-from rclpy.qos import DurabilityPolicy, QoSCompatibility, ReliabilityPolicy, qos_check_compatible
+from rclpy.qos import QoSCompatibility, ReliabilityPolicy, qos_check_compatible
 from rclpy.signals import SignalHandlerOptions
 
 from ...errors import UnavailableError
 from ...messages.header import frame_of, stamp_of
 from ..runtime.dead_ports import avoiding_dead_ports
 from ..runtime.factory import message_class
-from ..runtime.inputs import newest_only
+from ..runtime.inputs import best_match, newest_only
 from .snapshot import Publisher, RunningNode, Snapshot, Topic
 
 _DISCOVERY = 4.0  # s for which the graph must have stopped growing; Fast DDS resends after 3
 _LONGEST_DISCOVERY = 20.0  # s
 _REPLY_TIMEOUT = 5.0  # s
-_PLUMBING = ("/clock", "/diagnostics", "/parameter_events", "/rosout")
+_OF_ROS_ITSELF = ("/clock", "/diagnostics", "/parameter_events", "/rosout")
 
 
 @avoiding_dead_ports()
@@ -106,15 +106,9 @@ class _Probe:
     def _listen(
         self, type_name: str, topic: str, callback: Callable[[Any], None], depth: int = 1
     ) -> Any:
-        offers = [
-            each.qos_profile
-            for each in self._node.get_publishers_info_by_topic(topic)
-            if each.topic_type == type_name
-        ]
         # As the nodes do: best effort would lose large messages that they get.
-        reliable = {qos.reliability for qos in offers} == {ReliabilityPolicy.RELIABLE}
-        kept = {qos.durability for qos in offers} == {DurabilityPolicy.TRANSIENT_LOCAL}
-        qos = newest_only(reliable, reliable and kept, depth)
+        mode = best_match(self._node.get_publishers_info_by_topic(topic), type_name)
+        qos = newest_only(*(mode or (False, False)), depth)
         return self._node.create_subscription(message_class(type_name), topic, callback, qos)
 
     def _traffic(self, wanted: dict[str, str], seconds: float) -> dict[str, dict[str, Any]]:
@@ -199,6 +193,6 @@ def _full_name(name: str, namespace: str) -> str:
 
 def _topics(query: Callable[[str, str], Any], node: tuple[str, str]) -> dict[str, str]:
     try:
-        return {topic: types[0] for topic, types in query(*node) if topic not in _PLUMBING}
+        return {topic: types[0] for topic, types in query(*node) if topic not in _OF_ROS_ITSELF}
     except NodeNameNonExistentError:  # it has just ended
         return {}

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -18,6 +18,14 @@ def newest_only(reliable: bool, latched: bool = False, depth: int = 1) -> QoSPro
         reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
         durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
     )
+
+
+def best_match(publishers: Iterable[Any], type_name: str) -> tuple[bool, bool] | None:
+    """Whether to subscribe reliably, and latched, to those of a type. None if there are none."""
+    offers = [each.qos_profile for each in publishers if each.topic_type == type_name]
+    reliable = all(qos.reliability == ReliabilityPolicy.RELIABLE for qos in offers)
+    kept = all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offers)
+    return (reliable, reliable and kept) if offers else None
 
 
 def describe(error: Exception) -> str:
@@ -74,14 +82,10 @@ class Input:
             ),
             "",
         )
-        offers = [each.qos_profile for each in everyone if each.topic_type == self._type]
-        if not (self._large and offers):
-            return
-        reliable = all(qos.reliability == ReliabilityPolicy.RELIABLE for qos in offers)
-        kept = all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offers)
-        if (reliable, reliable and kept) != self._mode:
+        mode = best_match(everyone, self._type)
+        if self._large and mode and mode != self._mode:
             self._node.destroy_subscription(self._subscription)
-            self._subscribe(reliable, reliable and kept)
+            self._subscribe(*mode)
 
     def _subscribe(self, reliable: bool, latched: bool) -> None:
         self._mode = (reliable, latched)

@@ -4,11 +4,12 @@ from support.marks import quick_first
 from support.waves import Dome, time_derivative
 
 import poisson_safety_ros as ps
+from benchmarks.high_order import BALL, seeded_flights
 from poisson_safety_ros.control.high_order.backstepping import Backstepping
 from poisson_safety_ros.control.high_order.chain import advance
 from poisson_safety_ros.control.high_order.hocbf import HighOrderCBF
 from poisson_safety_ros.evaluation.paper.clutter import Clutter
-from poisson_safety_ros.evaluation.paper.flights import BALL, fly, seeded_flights
+from poisson_safety_ros.evaluation.paper.flights import fly
 
 FILTERS = pytest.mark.parametrize("kind", [Backstepping, HighOrderCBF])
 SPACES = pytest.mark.parametrize("ndim", [2, 3])
