@@ -98,7 +98,7 @@ def latencies(group: ProcessGroup, observer: Observer, count: int) -> None:
     start_relay(group, IMAGE_TYPE, "frame", "frame_halfway", True)
     start_relay(group, IMAGE_TYPE, "frame_halfway", "frame_relayed", True)
     renderer, noise = Renderer(Camera.overhead()), np.random.default_rng(0)
-    pictures = itertools.cycle([renderer.render(ARENA, i / 10, ROBOT, START) for i in range(100)])
+    images = itertools.cycle([renderer.render(ARENA, i / 10, ROBOT, START) for i in range(100)])
     kind = POSE_TYPES["pose_stamped"]
     poses = observer.node.create_publisher(message_class(kind), "pose", newest_only(True))
 
@@ -106,7 +106,7 @@ def latencies(group: ProcessGroup, observer: Observer, count: int) -> None:
         poses.publish(write_pose(make, noise.normal(START, 1e-4), time.time(), "map"))
 
     def frame() -> Any:
-        return write_image(make, next(pictures), time.time(), DEFAULT_FRAME)
+        return write_image(make, next(images), time.time(), DEFAULT_FRAME)
 
     def at_the_wall() -> Any:
         return write_command(make, (0.0, -0.8, 0.0))
@@ -138,7 +138,7 @@ def latencies(group: ProcessGroup, observer: Observer, count: int) -> None:
 def delivery(group: ProcessGroup, observer: Observer, count: int) -> None:
     field = Synthesizer(ROBOT).update(ARENA.occupancy(0.025))
 
-    def picture(height: int, width: int) -> Callable[[], Any]:
+    def image(height: int, width: int) -> Callable[[], Any]:
         pixels = np.zeros((height, width, 3), np.uint8)
         return lambda: write_image(make, pixels, time.time(), "camera")
 
@@ -147,8 +147,8 @@ def delivery(group: ProcessGroup, observer: Observer, count: int) -> None:
             FIELD_TYPE,
             lambda: write_field(make, field.restamped(time.time()), ""),
         ),
-        "480 x 480 frame": (IMAGE_TYPE, picture(480, 480)),
-        "1280 x 720 frame": (IMAGE_TYPE, picture(720, 1280)),
+        "480 x 480 frame": (IMAGE_TYPE, image(480, 480)),
+        "1280 x 720 frame": (IMAGE_TYPE, image(720, 1280)),
     }
     print(f"\n| Relayed within {PATIENCE:g} s | Best-effort subscriber | Reliable subscriber |")
     print("|---|---|---|")
@@ -159,7 +159,7 @@ def delivery(group: ProcessGroup, observer: Observer, count: int) -> None:
             relay = start_relay(group, kind, *topics, reliable)
             link = Link(observer, (kind, kind), topics)
             # A large frame may never arrive, so connect with a small one.
-            link.connect(build if kind == FIELD_TYPE else picture(8, 8))
+            link.connect(build if kind == FIELD_TYPE else image(8, 8))
             arrived = sum(np.isfinite(link.ping(build())) for _ in range(count))
             cells.append(f"{arrived} of {count}")
             relay.terminate()

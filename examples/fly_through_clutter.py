@@ -1,6 +1,6 @@
 """Fly a double integrator through 3-D clutter behind a backstepping safety filter.
 
-Usage: python examples/fly_through_clutter.py [PICTURE.png]
+Usage: python examples/fly_through_clutter.py [IMAGE.png]
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""The safety field as an organised ``sensor_msgs/PointCloud2``, and its pictures for rviz.
+"""The safety field as an organised ``sensor_msgs/PointCloud2``, and its images for rviz.
 
 There is one point a cell, in the grid's order, of float32 ``x``, ``y``, ``z`` (which is h) and
 ``dh_dt``, then each other layer that the field has, by its name. The channel ``movers`` is no layer
@@ -70,14 +70,14 @@ def read_field(message: Any) -> SafetyField:
     return SafetyField(h, geometry, stamp, degree=3, movers=movers, **layers)
 
 
-def write_h_picture(make: Factory, field: SafetyField, frame: str) -> Any:
+def write_h_image(make: Factory, field: SafetyField, frame: str) -> Any:
     """h as an OccupancyGrid: 1 at its peak, 98 where it falls to zero, 100 below."""
     share = field.h / max(field.peak, 1e-12)
     costs = np.where(field.h < 0.0, OBSTACLE, np.rint(98.0 - 97.0 * share))
     return write_costs(make, costs.astype(np.int8), field.geometry, field.stamp, frame)
 
 
-def write_rate_picture(make: Factory, field: SafetyField, frame: str) -> Any:
+def write_rate_image(make: Factory, field: SafetyField, frame: str) -> Any:
     """∂h/∂t as an OccupancyGrid: 50 at rest, 98 falling and 2 rising by h's peak a second."""
     share = np.clip(field.dh_dt / max(field.peak, 1e-12), -1.0, 1.0)
     costs = np.rint(50.0 - 48.0 * share).astype(np.int8)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..field.pipeline import FieldPipeline
 from ..field.safety_field import SafetyField
-from ..messages.fields import FIELD_TYPE, write_field, write_h_picture, write_rate_picture
+from ..messages.fields import FIELD_TYPE, write_field, write_h_image, write_rate_image
 from ..messages.grids import GRID_TYPE, read_grid
 from ..messages.header import frame_of, stamp_of
 from ..messages.markers import MARKER_TYPE, write_contour, write_movers
@@ -32,8 +32,8 @@ class PoissonNode(BaseNode):
         self._images = [
             (self.publisher(kind, f"safety_field/{name}", latched=True), write)
             for name, kind, write in (
-                ("h", GRID_TYPE, write_h_picture),
-                ("dh_dt", GRID_TYPE, write_rate_picture),
+                ("h", GRID_TYPE, write_h_image),
+                ("dh_dt", GRID_TYPE, write_rate_image),
                 ("contour", MARKER_TYPE, write_contour),
                 ("movers", MARKER_TYPE, write_movers),
             )

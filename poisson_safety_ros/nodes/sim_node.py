@@ -113,10 +113,10 @@ class SimNode(BaseNode):
     def _photograph(self) -> None:
         self._track()  # so that the frame has a pose of its own time
         camera = self._renderer.camera
-        picture = self._renderer.render(ARENA, self._scene_time(), self.robot, self._plant.pose)
+        image = self._renderer.render(ARENA, self._scene_time(), self.robot, self._plant.pose)
         stamp, frame = self._time, frame_id(camera)
         self._lenses.publish(write_camera_info(make, camera.intrinsics, stamp, frame))
-        self._images.publish(write_image(make, picture, stamp, frame))
+        self._images.publish(write_image(make, image, stamp, frame))
 
 
 def main() -> int:

@@ -9,8 +9,8 @@ from poisson_safety_ros.messages.fields import (
     FIELD_TYPE,
     read_field,
     write_field,
-    write_h_picture,
-    write_rate_picture,
+    write_h_image,
+    write_rate_image,
 )
 
 
@@ -71,8 +71,8 @@ def test_a_field_too_far_out_for_float32_is_refused():
         read_field(write_field(make, random_field((120, 120), (5e5, 4e6, 0.0)), "utm"))
 
 
-def test_the_pictures_keep_the_signs():
+def test_the_images_keep_the_signs():
     geometry = GridGeometry((1, 3), 0.1, (0, 0, 0))
     field = SafetyField([[-0.1, 0.0, 2.0]], geometry, 1.0, [[-9.0, 0.0, 1.0]])
-    assert write_h_picture(make, field, "map").data.tolist() == [100, 98, 1]
-    assert write_rate_picture(make, field, "map").data.tolist() == [98, 50, 26]
+    assert write_h_image(make, field, "map").data.tolist() == [100, 98, 1]
+    assert write_rate_image(make, field, "map").data.tolist() == [98, 50, 26]

@@ -42,8 +42,8 @@ def test_best_effort_grids_become_fields_and_a_bad_one_is_survived(tmp_path):
         grid = hall(120)
         graph.wait_for_message(fields, lambda each: each.width == 120)
         for name in ("h", "dh_dt"):
-            picture = graph.wait_for_message(graph.listen(GRID_TYPE, f"safety_field/{name}"))
-            assert len(picture.data) == 80 * 120
+            image = graph.wait_for_message(graph.listen(GRID_TYPE, f"safety_field/{name}"))
+            assert len(image.data) == 80 * 120
         assert graph.wait_for_message(graph.listen(MARKER_TYPE, "safety_field/contour")).points
 
 

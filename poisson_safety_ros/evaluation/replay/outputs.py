@@ -7,7 +7,7 @@ from typing import TextIO
 from ...field.safety_field import SafetyField
 from ...maps.occupancy import OccupancyMap
 from ...messages.commands import write_command
-from ...messages.fields import write_field, write_h_picture, write_rate_picture
+from ...messages.fields import write_field, write_h_image, write_rate_image
 from ...messages.grids import write_grid
 from ...messages.markers import write_filter_markers
 from ...messages.poses import write_pose
@@ -74,8 +74,8 @@ class OutputBag:
         if grid and self._is_due("grid", grid, step.time, _IMAGE_PERIOD):
             messages["occupancy"] = write_grid(make, grid, now, frame)
         if field and self._is_due("images", field, step.time, _IMAGE_PERIOD):
-            messages["safety_field/h"] = write_h_picture(make, field, frame)
-            messages["safety_field/dh_dt"] = write_rate_picture(make, field, frame)
+            messages["safety_field/h"] = write_h_image(make, field, frame)
+            messages["safety_field/dh_dt"] = write_rate_image(make, field, frame)
         if field and self._is_due("surface", field, step.time, _SURFACE_PERIOD):
             surface = SafetyField(field.h, field.geometry, field.stamp, field.dh_dt)
             messages["safety_field"] = write_field(make, surface, frame)
