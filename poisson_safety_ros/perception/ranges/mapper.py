@@ -29,6 +29,7 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 _JUMP = 0.25  # m further than the robot could walk; the map is then checked against the sweep
+_SHORTEST, _FASTEST_TURN = 0.01, 4.0  # s and rad/s, between sweeps that give a velocity
 _RECENT = 1.0  # s over which returns add to a cell's density
 
 
@@ -146,7 +147,8 @@ class RangeMapper:
         step = here - self._last.pose
         jumped = math.hypot(*step[:2]) > _JUMP + math.sqrt(2.0) * self.robot.max_speed * elapsed
         step[2] = math.remainder(step[2], math.tau)
-        return step / elapsed if elapsed > 0.0 and not jumped else np.zeros(3), jumped
+        walked = not jumped and elapsed > _SHORTEST and abs(step[2]) < _FASTEST_TURN * elapsed
+        return step / elapsed if walked else np.zeros(3), jumped
 
     def _add(
         self, sweep: Sweep, min_range: float, here: Floats, stamp: float, elapsed: float

@@ -80,6 +80,8 @@ def _walk(
         height = np.float32(z + (first + 0.5 - u) * climb)
         # The other axis counts in 2⁻³² of a cell, which saves a conversion at every step.
         aside, drift = int((v + (first + 0.5 - u) * sideways) * 2.0**32), int(sideways * 2.0**32)
+        if not (0 <= aside < side << 32 and 0 <= aside + (last - first) * drift < side << 32):
+            continue  # rounding, for a ray from very far away
         along, across = (side, 1) if main else (1, side)
         for step in range(first, last + 1):
             k = np.uint64(step * along + (aside >> 32) * across)

@@ -160,6 +160,8 @@ class SweepReader:
                 for x, y, yaw, roll, pitch in map(pose_at, (first, (first + last) / 2.0, last))
             ]
         )
+        if not (abs(bodies) < 1e7).all():
+            raise InputError("the pose during a sweep is not finite")
         return (*place(points, shares, bodies @ mount), bodies[1])
 
     def _find_floor(
