@@ -16,6 +16,7 @@
   <!-- Each of these sets the parameter of its name. Left empty, params_file decides. -->
   <arg name="network_interface" default="" description="The interface wired to the robot. The bridge needs one."/>
   <arg name="sdk_domain" default="" description="The robot's DDS domain."/>
+  <arg name="sdk_cloud_topic" default="" description="A cloud on that domain to relay in place of the built-in lidar's."/>
   <arg name="start_armed" default="" description="Drive without waiting for the arm service."/>
 
   <let name="given_grid" value="$(eval '\'$(var source camera)\' in (\'map\', \'costmap\')')"/>
@@ -35,6 +36,7 @@
   <group if="$(and $(var on_robot) $(var bridge))">
     <set_parameter name="network_interface" value="$(var network_interface)" if='$(eval "len(\"$(var network_interface)\") > 0")'/>
     <set_parameter name="sdk_domain" value="$(var sdk_domain)" if='$(eval "len(\"$(var sdk_domain)\") > 0")'/>
+    <set_parameter name="sdk_cloud_topic" value="$(var sdk_cloud_topic)" if='$(eval "len(\"$(var sdk_cloud_topic)\") > 0")'/>
     <set_parameter name="start_armed" value="$(var start_armed)" if='$(eval "len(\"$(var start_armed)\") > 0")'/>
     <node pkg="poisson_safety_ros" exec="$(var robot)_bridge"
           ros_args="--params-file $(var params_file)" output="screen">

@@ -20,8 +20,8 @@ from rclpy.signals import SignalHandlerOptions
 from ..messages.onboard import CLOUD_TYPE, ODOMETRY_TYPE
 from ..unitree import listener
 from ..unitree.orders import Channel, Report
-from ..unitree.settings import BridgeSettings
-from ..unitree.topics import TOPICS
+from ..unitree.settings import BridgeSettings, child_arguments, read_arguments
+from ..unitree.topics import Topic, relayed_topics
 from .runtime.dead_ports import avoiding_dead_ports
 from .runtime.factory import make, message_class
 from .runtime.inputs import newest_only
@@ -33,13 +33,14 @@ _SILENCE = 1.0  # s
 
 def command_line(model: str, settings: BridgeSettings, bridge: Any) -> list[str]:
     """The arguments that start this process, in the namespace and with the topics of a bridge."""
-    words = [sys.executable, "-m", f"{__package__}.relay", model]
-    words += [settings.network_interface, str(settings.sdk_domain), "--ros-args"]
+    words = [*child_arguments(f"{__package__}.relay", model, settings), "--ros-args"]
     rules = {"__ns": bridge.get_namespace()} | {n: bridge.resolve_topic_name(n) for n in _TYPES}
     return words + [word for rule in rules.items() for word in ("-r", ":=".join(rule))]
 
 
-def _relay(model: str, publishers: Mapping[str, Any], sdk: Connection, bridge: Channel) -> None:
+def _relay(
+    topics: Mapping[str, Topic], publishers: Mapping[str, Any], sdk: Connection, bridge: Channel
+) -> None:
     sdk.recv()  # silence counts from when it listens
     heard = dict.fromkeys(publishers, time.monotonic())
     next_report = 0.0
@@ -53,7 +54,7 @@ def _relay(model: str, publishers: Mapping[str, Any], sdk: Connection, bridge: C
             # A Go2 that carries another lidar may have its own switched off.
             problems = [
                 f"the robot sends nothing on {topic.name}; {topic.advice}"
-                for name, topic in TOPICS[model].items()
+                for name, topic in topics.items()
                 if now - heard[name] > _SILENCE and publishers[name].get_subscription_count()
             ]
             bridge.send(Report(not problems, "; ".join(problems)))
@@ -62,11 +63,11 @@ def _relay(model: str, publishers: Mapping[str, Any], sdk: Connection, bridge: C
 
 @avoiding_dead_ports()
 def main() -> int:
-    model, interface, domain = sys.argv[1:4]
+    model, settings = read_arguments(sys.argv)
     bridge = Channel(socket.socket(fileno=sys.stdin.fileno()))
     ours, theirs = multiprocessing.Pipe()
     with theirs:
-        words = listener.command_line(model, interface, int(domain))
+        words = child_arguments(listener.__name__, model, settings)
         sdk = subprocess.Popen(words, stdin=theirs.fileno())
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
@@ -75,7 +76,7 @@ def main() -> int:
             name: node.create_publisher(message_class(kind), name, newest_only(True))
             for name, kind in _TYPES.items()
         }
-        _relay(model, publishers, ours, bridge)
+        _relay(relayed_topics(model, settings.sdk_cloud_topic), publishers, ours, bridge)
     except (EOFError, OSError):
         pass  # the listener has ended; the bridge will start both again
     finally:

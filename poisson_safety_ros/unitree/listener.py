@@ -15,14 +15,10 @@ from typing import Any
 
 from ..errors import PoissonSafetyError
 from .clients import join_network
-from .topics import TOPICS, Topic, read_sample, sdk_class
+from .settings import read_arguments
+from .topics import Topic, read_sample, relayed_topics, sdk_class
 
 _SPACING = 0.015  # s; every node reads the pose, and none gains from a G1's 500 Hz
-
-
-def command_line(model: str, interface: str, domain: int) -> list[str]:
-    """The arguments that start this process."""
-    return [sys.executable, "-m", f"{__package__}.listener", model, interface, str(domain)]
 
 
 def _subscribe(topic: Topic) -> Any:
@@ -46,15 +42,16 @@ def _follow(name: str, subscriber: Any, relay: Connection, lock: threading.Lock)
 
 
 def main() -> int:
-    model, interface, domain = sys.argv[1:]
+    model, settings = read_arguments(sys.argv)
     relay, lock = Connection(sys.stdin.fileno()), threading.Lock()
     try:
-        join_network(interface, int(domain))
+        join_network(settings.network_interface, settings.sdk_domain)
     except PoissonSafetyError:
         return 2  # the process that sends commands reports the same fault
     threading.excepthook = _give_up
     # Before any thread starts: Cyclone DDS cannot describe two types at once.
-    subscribers = {name: _subscribe(topic) for name, topic in TOPICS[model].items()}
+    topics = relayed_topics(model, settings.sdk_cloud_topic)
+    subscribers = {name: _subscribe(topic) for name, topic in topics.items()}
     relay.send("listening")
     for name, each in subscribers.items():
         threading.Thread(target=_follow, args=(name, each, relay, lock), daemon=True).start()

@@ -47,6 +47,15 @@ TOPICS: Mapping[str, Mapping[str, Topic]] = {
 """For each robot, the source of each of the bridge's topics."""
 
 
+def relayed_topics(model: str, cloud_topic: str = "") -> dict[str, Topic]:
+    """The robot's :data:`TOPICS`, with another cloud if one is named, as ROS or as DDS does."""
+    if not cloud_topic:
+        return dict(TOPICS[model])
+    name = "rt/" + cloud_topic.removeprefix("rt/").lstrip("/")
+    advice = f"check that its driver publishes a PointCloud2 on sdk_domain, and {_BUFFER}"
+    return {**TOPICS[model], "points": Topic(name, CLOUD_TYPE, advice)}
+
+
 class Draft:
     """A message as its type's name and its fields, which any process can unpickle.
 

@@ -5,7 +5,6 @@ node that is killed or frozen. Its standard input is a socket to the node.
 """
 
 import dataclasses
-import json
 import os
 import queue
 import select
@@ -19,7 +18,7 @@ from ..errors import PoissonSafetyError
 from .clients import Client, connect
 from .link import Call, Link, Request
 from .orders import Action, Channel, Order, Report
-from .settings import BridgeSettings
+from .settings import BridgeSettings, child_arguments, read_arguments
 
 LAST_STOP_TIMEOUT = 3.0  # s spent on a robot that does not confirm its stop at exit
 _TICK = 0.01  # s
@@ -30,8 +29,7 @@ _SDK_FAILED = 3001
 
 def command_line(model: str, settings: BridgeSettings) -> list[str]:
     """The arguments that start this process."""
-    module = f"{__package__}.worker"
-    return [sys.executable, "-m", module, model, json.dumps(dataclasses.asdict(settings))]
+    return child_arguments(f"{__package__}.worker", model, settings)
 
 
 class Worker:
@@ -102,9 +100,9 @@ class Worker:
 
 def main() -> int:
     node = Channel(socket.socket(fileno=sys.stdin.fileno()))
-    settings = BridgeSettings(**json.loads(sys.argv[2]))
+    model, settings = read_arguments(sys.argv)
     try:
-        client = connect(sys.argv[1], settings)
+        client = connect(model, settings)
     except PoissonSafetyError as error:
         node.send(Report(False, str(error)))
         return 2

@@ -41,11 +41,15 @@ def relay_processes(rig):
 
 
 @pytest.mark.parametrize(
-    ("rig", "lidar"), [("go2", "go2_l1"), ("g1", "g1_mid360")], indirect=["rig"]
+    ("rig", "lidar"),
+    [("go2", "go2_l1"), ("go2", "go2_mid360"), ("g1", "g1_mid360")],
+    indirect=["rig"],
 )
 def test_a_disarmed_bridge_relays_both_sensors_and_leaves_no_process_behind(rig, lidar):
     clouds, poses = rig.graph.listen(CLOUD_TYPE, "points"), rig.graph.listen(ODOMETRY_TYPE, "pose")
-    rig.start("--lidar", source="onboard")
+    rig.start(
+        "--lidar", lidar, source="onboard", sdk_cloud_topic="/livox/lidar" * (lidar == "go2_mid360")
+    )
     rig.graph.wait_for(lambda: len(clouds) > 3 and len(poses) > 3, "both sensors")
     cloud, model = clouds[-1], MODELS[lidar]
     assert (frame_of(cloud), cloud.width) == (model.lidar.frame, model.points)

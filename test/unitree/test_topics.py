@@ -6,12 +6,14 @@ import pickle
 import numpy as np
 import pytest
 
+from poisson_safety_ros.errors import SettingError
 from poisson_safety_ros.evaluation.bags.writer import make, standard_types
 from poisson_safety_ros.messages.header import frame_of, stamp_of
 from poisson_safety_ros.messages.onboard import CLOUD_TYPE, write_cloud, write_odometry
 from poisson_safety_ros.messages.poses import read_pose
 from poisson_safety_ros.messages.scans import read_cloud
-from poisson_safety_ros.unitree.topics import make_sample, read_sample
+from poisson_safety_ros.unitree.settings import BridgeSettings
+from poisson_safety_ros.unitree.topics import make_sample, read_sample, relayed_topics
 
 pytestmark = pytest.mark.extras
 FACING_Y = (0.0, 0.0, math.sqrt(0.5), math.sqrt(0.5))
@@ -69,3 +71,17 @@ def test_a_g1s_state_becomes_odometry_with_w_last_and_the_twist_in_the_body(seco
     assert (twist.linear.x, twist.linear.y, twist.angular.z) == pytest.approx(
         (0.5, 0.0, 0.25), abs=1e-6
     )
+
+
+@pytest.mark.parametrize("name", ["/livox/lidar", "livox/lidar", "rt/livox/lidar"])
+def test_another_cloud_may_be_named_as_ros_or_as_dds_names_it(name):
+    topics = relayed_topics("go2", BridgeSettings(sdk_cloud_topic=name).sdk_cloud_topic)
+    assert (topics["points"].name, topics["pose"].name) == (
+        "rt/livox/lidar",
+        "rt/utlidar/robot_odom",
+    )
+
+
+def test_a_name_that_dds_would_refuse_is_refused_at_the_start():
+    with pytest.raises(SettingError, match="sdk_cloud_topic"):
+        BridgeSettings(sdk_cloud_topic="/livox lidar")
