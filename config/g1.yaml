@@ -9,6 +9,8 @@
     robot: g1
     # robot_max_speed: 0.2             # m/s along each body axis; start low
     # robot_max_yaw_rate: 0.5          # rad/s
+    # robot_max_velocity: [0.6, 0.3, 1.0]      # further limits on vx, vy and wz; zero is allowed
+    # robot_min_velocity: [-0.3, -0.3, -1.0]   # the same backwards, to the right and clockwise
     # robot_margin: 0.15               # m; raise it if the arms are out or carry anything
     # robot_lag: 0.4                   # s; poisson-safety identify fits these two to a bag
     # robot_delay: 0.15                # s

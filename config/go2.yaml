@@ -9,6 +9,8 @@
     robot: go2
     # robot_max_speed: 0.3             # m/s along each body axis; start low
     # robot_max_yaw_rate: 0.5          # rad/s
+    # robot_max_velocity: [0.6, 0.3, 1.0]      # further limits on vx, vy and wz; zero is allowed
+    # robot_min_velocity: [-0.3, -0.3, -1.0]   # the same backwards, to the right and clockwise
     # robot_margin: 0.10               # m; raise it for a payload, a cable or a poor pose
     # robot_lag: 0.2                   # s; poisson-safety identify fits these two to a bag
     # robot_delay: 0.15                # s

@@ -12,6 +12,8 @@ from .settings import BridgeSettings
 GO2_RANGE: Command = (2.5, 1.0, 4.0)
 _ROUNDING = 1e-6
 
+Limits = tuple[Command, Command]
+
 
 class State(str, enum.Enum):
     """What the bridge is doing. Commands reach the robot only in the first three."""
@@ -29,11 +31,14 @@ class State(str, enum.Enum):
         return self.value
 
 
-def speed_limits(model: str, robot: Robot) -> Command:
-    """The largest |vx|, |vy| and |wz| that a bridge passes on."""
-    limits = (robot.max_speed, robot.max_speed, robot.max_yaw_rate)
-    vx, vy, wz = map(min, limits, GO2_RANGE) if model == "go2" else limits
-    return (vx, vy, wz)
+def speed_limits(model: str, robot: Robot) -> Limits:
+    """The lowest and the highest (vx, vy, wz) that a bridge passes on."""
+    if model != "go2":
+        return robot.limits
+    lowest, highest = robot.limits
+    back, right, clockwise = (max(a, -b) for a, b in zip(lowest, GO2_RANGE, strict=True))
+    ahead, left, anticlockwise = map(min, highest, GO2_RANGE)
+    return (back, right, clockwise), (ahead, left, anticlockwise)
 
 
 class Gate:
@@ -44,7 +49,7 @@ class Gate:
     """
 
     def __init__(
-        self, settings: BridgeSettings, limits: Command, send: Callable[[Order], None]
+        self, settings: BridgeSettings, limits: Limits, send: Callable[[Order], None]
     ) -> None:
         self._settings = settings
         self._limits = limits
@@ -142,14 +147,21 @@ class Gate:
             self._deaf_until = now + self._settings.watchdog_timeout
 
     def _limit(self, command: Command) -> Command:
-        # One factor for all three parts keeps the path that the filter chose. Clipping bends it.
-        pairs = zip(command, self._limits, strict=True)
-        factor = min((most / abs(part) for part, most in pairs if abs(part) > most), default=1.0)
+        """Drop each part whose limit is zero, and scale the rest down together.
+
+        One factor keeps the path that the filter chose, where clipping would bend it. A limit of
+        zero would make that factor zero, and a trace of sideways speed would stop the robot.
+        """
+        bounds = zip(command, *self._limits, strict=True)
+        pairs = [(part, high if part > 0.0 else -low) for part, low, high in bounds]
+        factor = min((most / abs(part) for part, most in pairs if abs(part) > most > 0), default=1)
+        vx, vy, wz = (factor * part if most else 0.0 for part, most in pairs)
         self._verdict = (State.DRIVING, "")
-        if factor < 1.0 - _ROUNDING:
+        if math.dist(command, (vx, vy, wz)) > _ROUNDING:
             self._verdict = (
                 State.LIMITED,
-                f"commands exceed the limits {self._limits} and are scaled down; give the filter "
-                "and the bridge the same robot_max_speed and robot_max_yaw_rate",
+                f"commands exceed the limits, {self._limits[0]} to {self._limits[1]}, and are "
+                "reduced; give the filter and the bridge the same robot_max_speed, "
+                "robot_max_yaw_rate, robot_max_velocity and robot_min_velocity",
             )
-        return (factor * command[0], factor * command[1], factor * command[2])
+        return (vx, vy, wz)

@@ -10,7 +10,7 @@ from poisson_safety_ros.unitree.orders import Action, Report
 from poisson_safety_ros.unitree.settings import BridgeSettings
 
 UP, DOWN = Report(True), Report(False, "no reply")
-LIMITS = (0.8, 0.5, 1.0)
+LIMITS = ((-0.4, -0.5, -1.0), (0.8, 0.5, 1.0))
 WALK = (0.3, 0.0, 0.1)
 
 
@@ -118,10 +118,31 @@ def test_a_fast_command_is_scaled_so_that_it_keeps_its_path():
     assert gate.state(0.0)[0] is State.LIMITED
 
 
+@pytest.mark.parametrize(
+    ("command", "sent", "state"),
+    [
+        ((0.8, 0.0, 0.5), (0.8, 0.0, 0.5), State.DRIVING),
+        ((0.5, 1e-12, 0.0), (0.5, 0.0, 0.0), State.DRIVING),
+        ((0.5, -0.2, 0.3), (0.5, 0.0, 0.3), State.LIMITED),
+        ((-0.4, 0.2, 0.6), (-0.2, 0.0, 0.3), State.LIMITED),
+        ((0.3, 0.0, -0.6), (0.3, 0.0, 0.0), State.LIMITED),
+    ],
+)
+@pytest.mark.parametrize("model", ["go2", "g1"])
+def test_limits_differ_by_axis_and_direction_and_may_be_zero(model, command, sent, state):
+    robot = Robot(max_velocity=(0.8, 0.0, 1.0), min_velocity=(-0.2, 0.0, 0.0))
+    orders = []
+    gate = Gate(BridgeSettings(start_armed=True), speed_limits(model, robot), orders.append)
+    gate.update(UP, 0.0)
+    gate.receive(command, 0.0)
+    assert orders[-1].command == pytest.approx(sent, abs=1e-15)
+    assert gate.state(0.0)[0] is state
+
+
 def test_the_go2_is_never_asked_for_more_than_it_accepts():
     fast = Robot(max_speed=5.0, max_yaw_rate=2.0)
-    assert speed_limits("go2", fast) == (2.5, 1.0, 2.0)
-    assert speed_limits("g1", fast) == (5.0, 5.0, 2.0)
+    assert speed_limits("go2", fast) == ((-2.5, -1.0, -2.0), (2.5, 1.0, 2.0))
+    assert speed_limits("g1", fast) == ((-5.0, -5.0, -2.0), (5.0, 5.0, 2.0))
 
 
 @given(st.tuples(st.floats(), st.floats(), st.floats()), st.just(0.0) | st.floats())
@@ -129,7 +150,8 @@ def test_any_floats_give_a_finite_order_inside_the_limits(command, age):
     gate, orders = linked_gate(start_armed=True)
     gate.receive(command, 0.0, age)
     (order,) = orders
-    assert all(abs(part) <= most + 1e-12 for part, most in zip(order.command, LIMITS, strict=True))
+    for part, low, high in zip(order.command, *LIMITS, strict=True):
+        assert low - 1e-12 <= part <= high + 1e-12
     if not all(map(math.isfinite, (*command, age))):
         assert order.command == STOP
         assert gate.state(0.0)[0] is State.BAD_COMMAND

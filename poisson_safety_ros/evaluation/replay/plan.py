@@ -47,6 +47,7 @@ _AFTER_THE_FIELD = {
     *SupervisorSettings.declarations(),
     *PoseCheckSettings.declarations(),
     *(f"robot_{name}" for name in ("max_speed", "max_yaw_rate", "lag", "delay")),
+    *(f"robot_{name}_velocity" for name in ("max", "min", "deadband")),
 } - _BEFORE_THE_GRID
 # What picks the inputs, which all runs share.
 _CHOOSING = ("source", "body_frame", "rigid_body", "pose_frame")
