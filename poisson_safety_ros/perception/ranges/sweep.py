@@ -79,9 +79,8 @@ class SweepReader:
         """Raises InputError if the sweep cannot be placed, or says nothing of the robot's way."""
         settings, hits = self._settings, len(returns.hits)
         level = returns.flat if in_world else returns.planar and abs(mount[2, 2]) >= _LEVEL
-        misses = [returns.misses, returns.zeros][
-            : settings.inf_is_free * (1 + settings.zero_is_no_echo)
-        ]
+        misses = [returns.misses, returns.zeros] if settings.zero_is_no_echo else [returns.misses]
+        misses = misses if settings.inf_is_free else []
         points = np.empty((3, hits + sum(map(len, misses))), dtype=np.float32)
         np.concatenate([part.T for part in (returns.hits, *misses)], axis=1, out=points)
         eyes, ends, body = self._place(returns, points, pose_at, mount)
@@ -91,9 +90,9 @@ class SweepReader:
 
         if level:
             self.doubt = "" if settings.zero_is_no_echo else _zeros_hint(returns.zeros)
-            # A body that pitches points its scanner at the floor.
+            # A body that pitches points its scanner at the floor, if its height is known.
             standing = ends[2] > min(settings.floor_tolerance, eye / 2.0)
-            standing |= in_world or eye <= settings.floor_tolerance
+            standing |= in_world or not settings.body_height or eye <= settings.floor_tolerance
             useful = low = np.ones(len(standing), dtype=bool)
         else:
             levelling = self._find_floor(ends, hits, eye, elapsed, in_world)
@@ -133,11 +132,12 @@ class SweepReader:
         holes = np.flatnonzero(ends[2, :hits] < -self._settings.max_drop)
         if len(holes):  # the ray ends where it crossed the floor's level
             start, end = eyes[:, holes], ends[:, holes]
-            ends[:, holes] = start + (end - start) * start[2] / (start[2] - end[2])
+            ends[:, holes] = start + (end - start) * start[2] / np.maximum(start[2] - end[2], 1e-3)
             standing[holes] = True
         if len(own) > hits:  # a miss says nothing of its first metres
             rays = ends[:, hits:] - eyes[:, hits:]
-            eyes[:, hits:] += rays * np.minimum(returns.min_range / np.linalg.norm(rays, axis=0), 1)
+            lengths = np.linalg.norm(rays, axis=0) + 1e-9
+            eyes[:, hits:] += rays * np.minimum(returns.min_range / lengths, 1.0)
         obstacles, passing = standing & ~own, ~own
         passing[holes] = False
         drop_strays(eyes, ends, obstacles, sample, hits)

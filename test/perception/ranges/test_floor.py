@@ -124,9 +124,11 @@ def test_a_cloud_that_is_all_above_the_robot_gives_no_map():
             mapper.update(ceiling, (0.0, 0.0, 0.0), 0.0, in_world=in_world)
 
 
-def test_a_scanner_that_pitches_into_the_floor_marks_nothing():
+def test_a_scanner_that_pitches_into_the_floor_marks_it_only_if_its_height_is_unknown():
     rays, pitch = fan(np.radians(np.arange(360.0))), math.radians(8.0)
     ranges = cast([], (0.0, 0.0, 0.3), rays @ rigid_transform(0, 0, 0, 0, pitch, 0)[:3, :3].T)
     returns = Returns(rays[ranges < 8.0] * ranges[ranges < 8.0, None])
     mapper = RangeMapper(Robot.preset("go2"), RangeSettings(body_height=0.3))
     assert not mapper.update(returns, (0.0, 0.0, 0.0), 0.0, tilt=(0.0, pitch)).occupied.any()
+    mapper = RangeMapper(Robot.preset("go2"), RangeSettings(sensor_mount=(0, 0, 0.1, 0, 0, 0)))
+    assert mapper.update(returns, (0.0, 0.0, 0.0), 0.0, tilt=(0.0, pitch)).occupied.any()

@@ -1,3 +1,4 @@
+import contextlib
 import math
 
 import numpy as np
@@ -279,3 +280,22 @@ def test_sweeps_that_cannot_be_used_are_refused():
         mapper().update(cloud_of([]), HOME, 0.0)
     with pytest.raises(InputError, match="over the limit"):
         mapper(range_window=200.0, resolution=0.005)
+
+
+def test_wild_sweeps_give_a_map_or_a_clear_refusal():
+    random, maps = np.random.default_rng(0), 0
+
+    def wild(*shape):
+        return random.normal(size=shape) * 10.0 ** random.choice((-9, -1, 0, 0, 0, 2, 6))
+
+    for _ in range(40):
+        ranges = mapper(body_height=0.3, resolution=random.choice((0.03, 0.05, 1.0)))
+        for stamp in np.cumsum(random.choice((0.1, 0.1, 0.0, 1e-9, -5.0, 1e6), 5)):
+            count, flat = random.choice((0, 1, 300, 3000)), (1, 1, random.integers(2))
+            times = random.uniform(-1.0, 1.0, count)
+            returns = Returns(wild(count, 3) * flat, wild(3, 3) * flat, abs(wild()), times)
+            options = {"tilt": wild(2), "in_world": random.random() < 0.3}
+            with contextlib.suppress(InputError):
+                grid = ranges.update(returns, wild(3), stamp, rigid_transform(*wild(6)), **options)
+                maps += np.isfinite(grid.origin).all()
+    assert maps > 50

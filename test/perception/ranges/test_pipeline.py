@@ -9,6 +9,7 @@ from support.lidar import scan_of
 from poisson_safety_ros.errors import InputError
 from poisson_safety_ros.messages.scans import read_scan
 from poisson_safety_ros.perception.ranges.pipeline import RangePipeline
+from poisson_safety_ros.perception.ranges.returns import Returns
 from poisson_safety_ros.perception.ranges.settings import RangeSettings
 from poisson_safety_ros.robot import Robot
 
@@ -45,3 +46,16 @@ def test_a_sensor_that_tf_lacks_needs_a_sensor_mount():
     assert not update(lambda *frames: None, sensor_mount=(0.1, 0, 0, 0, 0, 0))
     assert not update(lambda *frames: np.eye(4))
     assert "sensor_mount" in update(None)
+
+
+def test_each_point_is_placed_by_the_pose_history_at_its_own_time():
+    pipeline = RangePipeline(Robot(), RangeSettings(body_height=0.3), "base_link")
+    for stamp in np.linspace(1.0, 1.1, 6):
+        pipeline.poses.add((0.0, 0.0, stamp - 1.0, 0.0, 0.0), stamp)
+    times, (x, y) = np.linspace(0.0, 0.1, 9), (2.52, 0.02)
+    hits = [
+        (x * c + y * s, y * c - x * s, 0.01)
+        for c, s in zip(np.cos(times), np.sin(times), strict=True)
+    ]
+    grid = pipeline.update(Returns(np.array(hits), times=times), 1.0, "base_link")
+    np.testing.assert_allclose(grid.geometry.centres()[grid.occupied], [(2.525, 0.025)])
