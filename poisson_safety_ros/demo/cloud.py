@@ -13,7 +13,7 @@ from ..messages.scans import read_cloud
 from ..perception.lidars import LIDARS
 from .trace import Floats, Trace
 
-_SPAN = 0.4  # s of sweeps in one picture
+_SPAN = 0.4  # s of sweeps in one image
 _MOST_POINTS = 12_000
 _HIGHEST = 1.5  # m; the ceiling would hide the floor
 _FLOOR = 0.08  # m; higher points are drawn larger

@@ -72,7 +72,7 @@ def in_room(preset: str, duration: float | None) -> Plan:
     }
     title, robot = f"{preset} with its own lidar", Robot.preset(preset)
     duration = duration or room.DURATION
-    return Plan(title, room.ROOM, robot, room.GOALS, duration, nodes, BUILT_IN[preset])
+    return Plan(title, room.BUSY_ROOM, robot, room.GOALS, duration, nodes, BUILT_IN[preset])
 
 
 def on_map(

@@ -1,4 +1,4 @@
-"""The messages of a demo as they were sent, for its bag and its pictures."""
+"""The messages of a demo as they were sent, for its bag and its plots."""
 
 import bisect
 import math

@@ -8,7 +8,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from ..errors import FileError
 from ..evaluation.replay.run import replay
-from . import pictures
+from . import figures
 from .drive import drive
 from .plan import Plan
 from .trace import Trace
@@ -25,8 +25,8 @@ def run_demo(plan: Plan, out: Path) -> bool:
         summary = trace.summary()
         (folder / "summary.txt").write_text(summary + "\n", encoding="utf-8")
         task = progress.add_task("Drawing", total=1.0, note="")
-        pictures.plot(trace, folder / "run.png")
-        pictures.animate(
+        figures.plot(trace, folder / "run.png")
+        figures.animate(
             trace, folder / "demo.gif", lambda done: progress.update(task, completed=done)
         )
         task = progress.add_task("Replaying the bag", total=1.0, note="")

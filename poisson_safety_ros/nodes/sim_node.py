@@ -16,7 +16,7 @@ from ..robot import STOP
 from ..sim.arena import ARENA
 from ..sim.camera import Renderer, frame_id
 from ..sim.plant import Plant
-from ..sim.room import ROOM
+from ..sim.room import BUSY_ROOM
 from ..sim.scene import MapScene, World
 from ..sim.telemetry import Telemetry
 from .interface.loop_settings import SIM_NODE, SimSettings
@@ -51,8 +51,10 @@ class SimNode(BaseNode):
             message = write_grid(make, grid, self.now(), self._frame)
             self.publisher(GRID_TYPE, "occupancy", latched=True).publish(message)
         elif onboard:
-            self._world = ROOM
-            self._telemetry = Telemetry(settings.simulated_lidar, ROOM, self.now, settings.seed)
+            self._world = BUSY_ROOM
+            self._telemetry = Telemetry(
+                settings.simulated_lidar, BUSY_ROOM, self.now, settings.seed
+            )
             self._clouds = self.publisher(CLOUD_TYPE, "points")
         else:
             self._renderer = Renderer(Camera.overhead(ARENA.size), settings.seed)

@@ -158,12 +158,17 @@ class SimulatedLidar:
         self._switched_on = float(self._random.uniform(0.0, 100.0))
 
     def sweep(
-        self, stamp: float, start: Sequence[float], end: Sequence[float] | None = None
+        self,
+        stamp: float,
+        start: Sequence[float],
+        end: Sequence[float] | None = None,
+        scene_times: tuple[float, float] | None = None,
     ) -> Sweep:
         """The sweep that begins at ``stamp`` and lasts ``duration``.
 
         ``start`` and ``end`` are the body's poses then: x, y, yaw and, if given, roll, pitch and
-        its rise above ``body_height``. Limbs swing if the two differ.
+        its rise above ``body_height``. Limbs swing if the two differ. ``scene_times`` are the
+        scene's at those moments, if it keeps a time of its own.
         """
         model, shares = self.model, self._shares
         end = start if end is None or model.planar else end
@@ -173,7 +178,8 @@ class SimulatedLidar:
 
         eyes, rays = self._rays(local, start, end)
         cast_room(eyes, rays, self._room, ranges)
-        for rows in (self._still, solids(self._moving, stamp, stamp + self.duration)):
+        scene_times = scene_times or (stamp, stamp + self.duration)
+        for rows in (self._still, solids(self._moving, *scene_times)):
             cast(eyes, rays, shares, rows, ranges)
         gait = (0.0, 0.0) if tuple(start) == tuple(end) else (stamp, stamp + self.duration)
         if model.body:

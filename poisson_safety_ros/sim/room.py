@@ -1,6 +1,32 @@
 """The room in which the lidar demo and the SDK stand-in walk. Only their lidar reports it."""
 
-from .scene import Obstacle, Scene
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .scene import Floats, Obstacle, Scene
+
+WALKING_SPEED = 1.2  # m/s
+
+
+@dataclass(frozen=True)
+class Walker(Obstacle):
+    """A person who paces from ``centre`` to ``turn`` and back, and gives way to nobody."""
+
+    size: tuple[float, float] = (0.44, 0.44)
+    round: bool = True
+    top: float = 1.7
+    turn: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def moves(self) -> bool:
+        return True
+
+    def position(self, t: float = 0.0) -> Floats:
+        share = abs(math.remainder(WALKING_SPEED * t / math.dist(self.centre, self.turn), 2.0))
+        return np.add(self.centre, share * np.subtract(self.turn, self.centre))
+
 
 ROOM = Scene(
     (8.0, 5.0),
@@ -10,6 +36,15 @@ ROOM = Scene(
         Obstacle.box((5.0, 0.8), (0.4, 0.4), top=0.25),
     ),
 )
+"""The stand-in's, with nobody in it."""
+
+PEOPLE = (
+    Walker((6.6, 3.4), turn=(0.6, 3.4)),  # beside the straight line to the goal
+    Walker((7.3, 0.5), turn=(7.3, 4.5)),  # across it, beyond the goal
+)
+BUSY_ROOM = Scene(ROOM.size, ROOM.obstacles + PEOPLE)
+"""That of ``sim_node`` and the demo."""
+
 START = (1.5, 2.5, 0.0)
 GOALS = ((0.0, 6.0, 2.5),)
 """(seconds from the start, x, y). The crate stands on the straight line to the first."""

@@ -63,7 +63,7 @@ class Telemetry:
         cloud, began = None, time
         if self._begun is not None and self._due <= time < self._due + period:
             began, scene_began, start = self._begun
-            sweep = self._lidar.sweep(scene_began, start, body)
+            sweep = self._lidar.sweep(began, start, body, (scene_began, scene_time))
             cloud = np.column_stack([sweep.points, sweep.times * ((time - began) / period)])
         if self._begun is None or self._due <= time:
             self._due = (time if cloud is None else self._due) + period

@@ -78,7 +78,7 @@ class Gate:
         """Take a command. ``age`` is that of its stamp, where it has one."""
         self._notice_stall(now)
         if not all(map(math.isfinite, command)):
-            self.reject(f"the command {command} is not finite; mend its publisher", now)
+            self.reject(f"the command {command} is not finite; fix its publisher", now)
         elif not abs(age) < self._settings.watchdog_timeout:
             self.reject(
                 f"the command's stamp is {abs(age):.2f} s {'old' if age > 0 else 'in the future'}; "

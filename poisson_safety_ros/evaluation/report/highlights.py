@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageColor
 
-from ...field.safety_field import SafetyField
+from ...field.safety_field import Mover, SafetyField
 from ...maps.geometry import GridGeometry
 from ...maps.occupancy import OccupancyMap
 from .. import plots
@@ -41,6 +41,7 @@ class Moment:
     step: Step
     image: MapImage | None
     peak: float
+    movers: tuple[Mover, ...] = ()
 
 
 class Highlights:
@@ -109,7 +110,7 @@ class Highlights:
             return Moment(step, None, 0.0)
         peak = max(field.peak, 1e-12)
         if self._whole and self._whole[0] is field:
-            return Moment(step, self._whole[1], peak)
+            return Moment(step, self._whole[1], peak, field.movers or ())
         cut, geometry = _around(field.geometry, step.pose[:2] if step.pose else None)
         h = field.h[cut]
         codes = np.rint(np.maximum(h, 0.0) * (_LEVELS / peak)).astype(np.uint8) + _FIRST_LEVEL
@@ -123,7 +124,7 @@ class Highlights:
             codes[field.distance[cut] <= 0.0] = _OBSTACLE
         image = MapImage(_encode(codes, plots.SAFE_COLOURS), geometry)
         self._whole = (field, image) if geometry.shape == field.h.shape else None
-        return Moment(step, image, peak)
+        return Moment(step, image, peak, field.movers or ())
 
 
 def _danger(step: Step) -> float:

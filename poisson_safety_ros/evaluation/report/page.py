@@ -24,7 +24,12 @@ def render_report(summary: Mapping[str, Any], highlights: Sequence[Highlights]) 
     worst = min(runs, key=lambda run: ("violation", "inconclusive", "safe").index(run["verdict"]))
     data = {
         "duration": summary["duration_s"],
-        "colours": {"nominal": plots.NOMINAL, "unsafe": plots.UNSAFE, "runs": plots.SERIES},
+        "colours": {
+            "nominal": plots.NOMINAL,
+            "unsafe": plots.UNSAFE,
+            "mover": plots.MOVER,
+            "runs": plots.SERIES,
+        },
         "runs": [_run_data(*pair) for pair in zip(runs, highlights, strict=True)],
     }
     return _template().render(summary, worst=worst, data=data)
@@ -63,6 +68,10 @@ def _run_data(run: Run, highlights: Highlights) -> dict[str, Any]:
             | {
                 "image": places.get(id(moment.image)),
                 "peak": _short(moment.peak),
+                "movers": [
+                    [round(value, 3) for value in (each.x, each.y, each.vx, each.vy, each.radius)]
+                    for each in moment.movers
+                ],
                 "reason": moment.step.decision.reason,
             }
             for moment in moments

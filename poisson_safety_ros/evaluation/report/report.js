@@ -124,6 +124,11 @@ function drawField(moment) {
   const view = frameMap(byId("field"), image ? image.corners : moment.pose ? [moment.pose] : []);
   if (image) drawImage(view, image);
   else add(byId("field"), "text", { x: 14, y: 24 }, "No safety function at this time.");
+  for (const [x, y, vx, vy, r] of moment.movers) {
+    const mover = add(view.group, "g", { transform: view.place([x, y, 0]), class: "mover" });
+    stroke(mover, `M${r} 0A${r} ${r} 0 1 0 ${-r} 0A${r} ${r} 0 1 0 ${r} 0`, data.colours.mover, 2);
+    drawArrow(mover, [vx, vy], data.colours.mover, 2);
+  }
   if (!moment.pose) return;
   const robot = add(view.group, "g", { transform: view.place(moment.pose) });
   drawRobot(robot);

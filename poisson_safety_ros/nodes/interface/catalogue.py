@@ -97,8 +97,8 @@ EXECUTABLES: Mapping[str, Executable] = {
         ),
         publishes=(
             _FIELD,
-            Endpoint("safety_field/h", _GRID, "h as a picture: 1 at its peak, 98 at 0, 100 below."),
-            Endpoint("safety_field/dh_dt", _GRID, "∂h/∂t as a picture: 50 at rest, 98 falling."),
+            Endpoint("safety_field/h", _GRID, "h as an image: 1 at its peak, 98 at 0, 100 below."),
+            Endpoint("safety_field/dh_dt", _GRID, "∂h/∂t as an image: 50 at rest, 98 falling."),
             Endpoint("safety_field/contour", "visualization_msgs/msg/Marker", "The level h = 0."),
             Endpoint(
                 "safety_field/movers",

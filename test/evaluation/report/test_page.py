@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import io
 import re
 import shutil
@@ -7,11 +8,15 @@ import pytest
 from support import bags
 
 from poisson_safety_ros.control.decision import Decision, Status
+from poisson_safety_ros.evaluation.bags.writer import make
 from poisson_safety_ros.evaluation.metrics import Step
 from poisson_safety_ros.evaluation.replay.outputs import StepTable
 from poisson_safety_ros.evaluation.replay.plan import Request
 from poisson_safety_ros.evaluation.replay.run import replay
-from poisson_safety_ros.robot import STOP
+from poisson_safety_ros.field.safety_field import Mover
+from poisson_safety_ros.field.synthesizer import Synthesizer
+from poisson_safety_ros.messages.fields import write_field
+from poisson_safety_ros.robot import STOP, Robot
 
 MARKUP = "</script><b id=loose>$name & co</b>"
 
@@ -86,6 +91,24 @@ def test_the_slider_moves_the_field_in_a_browser(report, browse):
     page.select_option("#run", index=1)
     page.click("#closest")
     assert page.inner_text("#time") == "4.20 s"
+
+
+@pytest.mark.extras
+def test_a_fields_movers_are_drawn(tmp_path, browse):
+    still = Synthesizer(Robot.preset("go2")).update(bags.SCENE.occupancy(0.05), 0.0)
+
+    def field(t):
+        movers = [Mover(2.0, 3.0, 0.0, -1.2, 0.25)] * (t > 0.5)
+        moving = dataclasses.replace(still, stamp=bags.EPOCH + t, movers=movers)
+        return write_field(make, moving, "map")
+
+    messages = bags.walk(1.0, occupancy=None, safety_field=field)
+    replay(bags.record(tmp_path / "bag", messages), tmp_path / "out")
+    page = browse(tmp_path / "out" / "report.html")
+    for key, count in (("Home", 0), ("End", 1)):
+        page.focus("#slider")
+        page.keyboard.press(key)
+        assert page.locator("#field .mover").count() == count
 
 
 @pytest.mark.extras

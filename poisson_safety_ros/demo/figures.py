@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch, Polygon
 from matplotlib.path import Path as Shape
@@ -20,6 +21,7 @@ from ..evaluation import plots
 from ..maps.occupancy import OccupancyMap
 from ..messages.fields import read_field
 from ..messages.grids import read_grid
+from ..messages.markers import mover_lines
 from ..robot import Robot
 from ..sim.scene import Scene
 from .cloud import draw_cloud
@@ -57,11 +59,13 @@ def plot(trace: Trace, path: Path) -> None:
     scene.plot(*trace.poses[0, :2], "o", color=plots.FILTERED, zorder=4, label="start")
     goals = np.array(trace.plan.goals)[:, 1:]
     scene.plot(*goals.T, "*", color=plots.GOAL, ms=14, zorder=5, label="goal")
+    if trace.plan.world.moves:
+        scene.plot([], [], color=plots.MOVER, label="mover")
     scene.set_title(f"{trace.plan.title}, closest at {time:.1f} s", fontsize=11)
     scene.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, -0.16 if trace.plan.lidar else -0.1),
-        ncols=3,
+        ncols=4,
         frameon=False,
     )
     if trace.plan.on_map:
@@ -123,10 +127,11 @@ def _frames(trace: Trace, times: Floats) -> Iterator[NDArray[np.uint8]]:
         ("nominal command", plots.NOMINAL),
         ("safe command", plots.FILTERED),
         ("h = 0", plots.UNSAFE),
+        *([("mover", plots.MOVER)] if trace.plan.world.moves else []),
     )
     handles = [Line2D([], [], color=colour, lw=2.5, label=label) for label, colour in keys]
     handles.append(Line2D([], [], color=plots.GOAL, marker="*", ms=11, ls="", label="goal"))
-    figure.legend(handles=handles, loc="lower center", ncols=4, frameon=False, borderaxespad=0.2)
+    figure.legend(handles=handles, loc="lower center", ncols=5, frameon=False, borderaxespad=0.2)
     for ax, title in zip(panels, titles, strict=True):
         ax.set_title(title, fontsize=11, loc="left", y=1.0)
     if on_map:
@@ -174,11 +179,15 @@ def _steadied(frame: NDArray[np.uint8], shown: NDArray[np.uint8] | None) -> NDAr
 
 
 def _draw_scene(ax: Axes, trace: Trace, time: float, peak: float | None = None) -> Any:
-    """The field and the grid of that moment, with the obstacles' true outlines."""
+    """The field, its movers and the grid of that moment, with the obstacles' true outlines."""
     recording = trace.recording
-    field = read_field(recording.message("safety_field", recording.index_at("safety_field", time)))
-    grid = trace.plan.world.occupancy(0.0) if trace.plan.on_map else _grid_at(trace, time)
+    index = recording.index_at("safety_field", time)
+    field = read_field(recording.message("safety_field", index))
+    solved = recording.times("safety_field")[index]  # a later grid may have moved its window
+    grid = trace.plan.world.occupancy(0.0) if trace.plan.on_map else _grid_at(trace, solved)
     image = plots.draw_field(ax, field, grid, peak)
+    movers = list(mover_lines(field.movers or ()))
+    ax.add_collection(LineCollection(movers, colors=plots.MOVER, lw=1.4, zorder=4), autolim=False)
     _draw_truth(ax, trace, time)
     ax.set_facecolor(plots.UNKNOWN if trace.plan.lidar else "white")
     return image
