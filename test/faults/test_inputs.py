@@ -80,7 +80,7 @@ def test_an_input_goes_silent(rig, name, cause):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        pytest.param(lambda stamp: stamp + 60.0, "in the future; synchronise", id="future"),
+        pytest.param(lambda stamp: stamp + 60.0, "in the future (clock_tolerance", id="future"),
         pytest.param(lambda stamp: stamp - 1.7e9, "the same use_sim_time", id="another clock"),
         pytest.param(lambda stamp: stamp - 2.0, "arrived late", id="late"),
     ],
@@ -222,7 +222,6 @@ def test_tracking_is_lost_but_poses_keep_coming(rig, status):
     with rig.changed(spoil={"pose": lose}):
         said = rig.graph.wait_for_diagnostic("filter_node", status)
     assert [float(pair.value) for pair in said.values if pair.key.startswith("safe_")] == [0, 0, 0]
-    rig.graph.wait_for_diagnostic("filter_node", "filtering")
     rig.wait_until_driving()
 
 

@@ -32,7 +32,7 @@ def rig(running):
     running.wait_for_command(FORWARD)
     yield running
     running.restore()
-    running.wait_for_status("pass")
+    running.wait_until_free()
     running.wait_for_command(FORWARD)
 
 
@@ -47,9 +47,15 @@ def test_a_safe_command_passes_unchanged(rig):
     assert rig.wait_for_command(lambda command: command not in (FORWARD, STOP)) == rig.nominal
 
 
+def test_a_robot_that_stands_although_it_is_told_to_walk_is_a_warning(rig):
+    assert "walking mode" in rig.wait_for_status("not_following")["reason"]
+    assert ord(rig.graph.wait_for_diagnostic(rig.name, "not_following").level) == 1
+
+
 def test_it_brakes_before_a_wall_and_gamma_changes_that_live(rig):
     rig.pose, rig.nominal = NEAR_WALL, (0.8, 0.0, 0.0)
-    rig.wait_for_status("filtered")
+    rig.wait_for_status("pose_jump")
+    rig.wait_until_free()
     usual = rig.wait_for_command(lambda command: command != STOP)[0]
     assert 0.0 < usual < 0.4
     assert rig.graph.set_parameter(rig.name, "gamma", 0.2).successful

@@ -7,6 +7,7 @@ import numpy as np
 from support.graph import make
 
 from poisson_safety_ros import OccupancyMap, Robot
+from poisson_safety_ros.control.decision import Status
 from poisson_safety_ros.field.synthesizer import Synthesizer
 from poisson_safety_ros.messages.commands import command_type, read_command, write_command
 from poisson_safety_ros.messages.fields import FIELD_TYPE, write_field
@@ -58,6 +59,10 @@ class FilterRig:
         """The values of the next `filter_state` with this status."""
         state = self.graph.wait_for_message(self.states, lambda s: s.message == status, status)
         return {pair.key: pair.value for pair in state.values}
+
+    def wait_until_free(self):
+        """Until no input stops the robot. Its pose stands, so the status may be not_following."""
+        self.graph.wait_for_message(self.states, lambda s: not Status(s.message).stopped, "no stop")
 
     def _field(self):
         return self.field and write_field(make, self.field.restamped(self.now()), "map")
