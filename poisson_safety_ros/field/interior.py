@@ -38,7 +38,7 @@ def continue_inwards(h: Cells, domain: Domain, reach: int) -> None:
     steepest = float((inside / np.maximum(level, np.float32(1e-9))).max())
     _fill(
         as_volume(h),
-        inside,
+        level * level / np.maximum(inside, np.float32(1e-20)),
         level,
         inside / (level + np.float32(domain.slack)),
         as_volume(depth_outside(domain)),
@@ -81,7 +81,7 @@ def mollifier(radius: float) -> NDArray[np.float64]:
 @array_kernel
 def _fill(
     h: Cells,
-    inside: Cells,
+    runs: Cells,
     level: Cells,
     bound: Cells,
     depth: Cells,
@@ -89,7 +89,10 @@ def _fill(
     slack: float,
     steepest: float,
 ) -> None:
-    """Arrays are ``[z, y, x]``; ``inside``, ``level`` and ``bound`` are zero outside Ω.
+    """Arrays are ``[z, y, x]``; ``runs``, ``level`` and ``bound`` are zero outside Ω.
+
+    ``runs`` is level² / h, which makes the slope a harmonic mean of h / level. Into a narrow gap h
+    falls tenfold in a cell or two, and a plain mean would close it with the slope of its mouth.
 
     ``bound`` is the least K with h ≤ K (level + slack). A cell outside Ω obeys that inequality
     for the largest K that it can share a sample with, and ``steepest`` is above every K.
@@ -114,8 +117,8 @@ def _fill(
                             at = np.uint64(i)
                             tap = np.uint64(i - x + reach)
                             weight = weights[k - z + z_reach, j - y + reach, tap]
-                            rise += weight * inside[k, j, at]
-                            run += weight * level[k, j, at]
+                            rise += weight * level[k, j, at]
+                            run += weight * runs[k, j, at]
                             most = max(most, bound[k, j, at])
                 if run > 0.0:
                     slope = rise / run
