@@ -42,7 +42,7 @@ class Walk:
 def _race(model: Model, rounds: int) -> str:
     """The two take turns, so that both meet the same load. OctoMap stops at the window's corner."""
     walk, settings = Walk(model), Onboard(model, ROOM).mapper.settings
-    tree, reach = octomap.OcTree(settings.resolution), settings.range_window / np.sqrt(2.0)
+    tree, reach = octomap.OcTree(settings.cell()), settings.range_window / np.sqrt(2.0)
     ours, theirs = [], []
     for k in range(rounds):
         started = time.process_time()

@@ -64,6 +64,7 @@ class RangeMapper:
         """Forget everything. The next sweep is a new start."""
         self._reader = SweepReader(self.robot, self.settings)
         self._last: _Last | None = None
+        self._cell = self.settings.cell()
         self.forget()
 
     def forget(self) -> None:
@@ -72,8 +73,7 @@ class RangeMapper:
         This is no new start. Only the lane ahead of and behind the robot stays free, as far as it
         was, so that a robot with a blind zone can walk on.
         """
-        settings = self.settings
-        self._grid = RollingGrid(settings.range_window, settings.resolution, evidence.BLANK)
+        self._grid = RollingGrid(self.settings.range_window, self._cell, evidence.BLANK)
         self._forgotten = True
 
     def warm_up(self) -> None:
@@ -124,7 +124,10 @@ class RangeMapper:
             return pose_at(stamp + time) if pose_at and time else (*(here + velocity * time), *tilt)
 
         sweep = self._reader.read(returns, body_at, mount, elapsed, in_world)
-        if jumped and self._last and not footing.fits(self._last.grid, here, sweep):
+        if not self._last:
+            self._cell = self.settings.cell(sweep.level)
+            self.forget()
+        elif jumped and not footing.fits(self._last.grid, here, sweep):
             self.forget()
         grid = self._add(sweep, returns.min_range, here, stamp, elapsed)
         self._last, self._forgotten = _Last(stamp, grid, here, velocity), False

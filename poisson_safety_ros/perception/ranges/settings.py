@@ -6,12 +6,23 @@ from ...errors import SettingError
 from ...settings import Settings, setting
 from ..lidars import LIDARS
 
+# Each side of a gap loses up to a cell. A scan is dense enough for small cells; a cloud is not.
+_SCAN_CELL, _CLOUD_CELL, _LEAST_CELL = 0.025, 0.05, 0.005  # m
+_WIDEST_SCAN = 8.0  # m; a larger window of small cells would take too long to solve
+
 
 @dataclass(frozen=True)
 class RangeSettings(Settings):
     """How returns become cells."""
 
-    resolution: float = setting(0.05, "Side of a grid cell.", unit="m", low=0.005, high=1.0)
+    resolution: float = setting(
+        0.0,
+        f"Side of a grid cell. 0 gives {_SCAN_CELL} for a level scan in a range_window of up to "
+        f"{_WIDEST_SCAN:g} m, and otherwise {_CLOUD_CELL}.",
+        unit="m",
+        low=0.0,
+        high=1.0,
+    )
     range_window: float = setting(
         6.0, "Side of the square grid that follows the robot.", unit="m", low=1.0, high=200.0
     )
@@ -88,6 +99,10 @@ class RangeSettings(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if 0.0 < self.resolution < _LEAST_CELL:
+            raise SettingError(
+                f"resolution is {self.resolution:g}, but must be 0 or at least {_LEAST_CELL} m"
+            )
         for start in range(0, len(self.self_mask), 6):
             box = self.self_mask[start : start + 6]
             if any(low >= high for low, high in zip(box[:3], box[3:], strict=True)):
@@ -95,6 +110,11 @@ class RangeSettings(Settings):
                     f"self_mask has the empty box {box}; give x, y, z of its lower corner, then "
                     "of its upper one"
                 )
+
+    def cell(self, level: bool = False) -> float:
+        """The side of a cell in metres, for a ``level`` scan or for a cloud."""
+        fine = level and self.range_window <= _WIDEST_SCAN
+        return self.resolution or (_SCAN_CELL if fine else _CLOUD_CELL)
 
     def with_lidar(self) -> "RangeSettings":
         """These settings, completed by those of ``lidar``."""

@@ -31,10 +31,20 @@ def mounted(name):
     return RangeMapper(Robot.preset(lidar.robot), settings)
 
 
+@pytest.mark.parametrize(("name", "cell"), [("scanner", 0.025), ("go2_l1", 0.05)])
+def test_a_level_scan_gets_smaller_cells_than_a_cloud(name, cell):
+    *_, (_, grid, _) = walk(Onboard(SENSORS[name], Scene(ROOM)), (2.5, 2.5, 0), STILL, 0.1)
+    assert grid.resolution == cell
+
+
 @pytest.mark.parametrize("name", SENSORS)
 def test_noise_does_not_thicken_a_wall(name):
     wall = Obstacle.box((4.045, 2.5), (0.05, 5.0), top=2.6)  # its face is 2 cm into a cell
-    *_, (_, grid, _) = walk(Onboard(SENSORS[name], Scene(ROOM, [wall])), (2.5, 2.5, 0), STILL, 6.0)
+    sensor = Onboard(SENSORS[name], Scene(ROOM, [wall]))
+    sensor.mapper = RangeMapper(
+        sensor.mapper.robot, sensor.mapper.settings.replace(resolution=0.05)
+    )
+    *_, (_, grid, _) = walk(sensor, (2.5, 2.5, 0), STILL, 6.0)
     ahead = blocked(grid)[abs(blocked(grid) - (3.5, 2.5)).max(axis=1) < 0.5]
     assert len(ahead) <= 5 and (ahead[:, 0] > 3.95).all()  # of 20 cells along the face
     assert (abs(occupied(grid) - (4.025, 2.5)) < (0.01, 0.5)).all(axis=1).sum() == 20
