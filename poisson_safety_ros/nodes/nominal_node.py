@@ -123,7 +123,10 @@ class NominalNode(BaseNode):
         command = self._navigator.command(self._field, pose, goal)
         status, reason = self._navigator.status, self._navigator.reason
         message = f"{status.name.lower()}: {reason}".rstrip(": ")
-        return command, Health(_LEVELS.get(status, Level.OK), message, values)
+        values["route_length"] = self._navigator.remaining
+        values["route_unseen"] = self._navigator.unseen
+        level = _LEVELS.get(status, Level.WARN if reason else Level.OK)
+        return command, Health(level, message, values)
 
     def _publish(self, command: Command) -> None:
         self._commands.publish(write_command(make, command, self.now() if self._stamped else None))
@@ -131,7 +134,8 @@ class NominalNode(BaseNode):
     def _show_path(self) -> None:
         path, frame = self._navigator.path, self._frames.get("safety field")
         if frame is not None and self._paths.get_subscription_count():
-            points = [] if path is None else path[:: len(path) // _PATH_POINTS + 1]
+            # Counted from the goal, which may be one long step beyond the rest.
+            points = path[:: -(len(path) // _PATH_POINTS + 1)][::-1] if self._goal else path[:0]
             self._paths.publish(write_path(make, points, self.now(), frame))
 
 

@@ -18,7 +18,6 @@ def with_onboard_defaults(values: Mapping[str, Any], robot: str = "go2") -> dict
         "fixed_frame": ODOMETRY_FRAME,
         "sensor_clock": "own",
         "relay_sensors": True,
-        "nominal_mode": "goal",  # the navigator plans only over floor that has been seen
         "lidar": lidar,
         "simulated_lidar": lidar,
         **values,

@@ -1,22 +1,34 @@
-"""A nominal controller that leads to a goal through the safe set, and so out of dead ends."""
+"""A nominal controller that leads to a goal, seen or not, and so out of dead ends."""
 
+import cmath
 import enum
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import ndimage
 
 from ...field.safety_field import SafetyField
-from ...robot import STOP, Command, Robot
+from ...robot import STOP, Command, Pose, Robot
 from ..decision import finite_triple
-from .nominal import POSITION_GAIN, body_command
-from .routes import Routes
+from ..layers import Layers
+from ..records import Floats
+from . import trajectory
+from .memory import Chart, MapMemory, Point
+from .routes import Obstruction, Routes
+from .trajectory import CLOSED, SPACING, Trajectory
 
-_LOOKAHEAD = 0.7  # m along the path, where that much of it is in line of sight
-_MIN_LOOKAHEAD = 0.15  # m
 _HEADINGS = np.radians(np.arange(0.0, 360.0, 10.0))
-_HEADING_DISTANCE = 0.4  # m from the goal, within which the robot stops turning
+_HORIZON = 2.0  # m of the route for which the body's poses are planned
+_ROUTE_PERIOD, _TRAJECTORY_PERIOD = 0.6, 0.29  # s between plans on a map that changes
+_CELL_RATE = 20_000  # cells searched in a second, on average; a large map is searched less often
+_ASTRAY = 0.2  # m from the route, or walked along a trajectory, at which it is planned again
+_PATIENCE = 2.0  # s without progress, after which the way counts as obstructed
+_PROGRESS = 0.03  # m
+_SNUG = 0.1  # m of room, with more than which the filter does not hold the robot
+_RETREAT = 1.5  # s of backing away from an obstruction
+_DETOUR = 3.0  # m that an obstruction is worth, each time that it is met
 
 
 class Progress(str, enum.Enum):
@@ -30,19 +42,31 @@ class Progress(str, enum.Enum):
 
 
 class Navigator:
-    """Follows a short, wide path where h > 0. It is no safety device: filter its commands.
+    """Follows a short, wide route, in the hope that unseen floor is free.
+
+    It is no safety device: filter its commands. Its clock is the stamp of the field.
 
     Attributes:
         status: How the last :meth:`command` went.
-        reason: Why, when the command was zero because there is no path or an input is missing.
+        reason: Why the command was zero, or why the robot is making no progress.
         path: World points from the robot to the goal.
+        unseen: The metres of that path, when it was planned, that crossed unseen floor.
     """
 
     def __init__(self, robot: Robot, goal_tolerance: float = 0.05) -> None:
         self.robot, self.goal_tolerance = Robot.given(robot), goal_tolerance
-        self.status, self.reason = Progress.NO_INPUT, "no goal yet"
-        self.path: NDArray[np.float64] = np.empty((0, 2))
-        self._routes: Routes | None = None
+        self.status: Progress
+        self._memory = MapMemory()
+        self._layers: Layers | None = None
+        self._planned: tuple[Trajectory, float] | None = None  # and its field's stamp
+        self._progress: tuple[Pose, float] | None = None  # where and when some was last made
+        self._set_goal(None)
+        self._halt(Progress.NO_INPUT, "no goal yet")
+
+    @property
+    def remaining(self) -> float:
+        """The length of ``path``, in metres."""
+        return float(np.hypot(*np.diff(self.path, axis=0).T).sum())
 
     def command(
         self,
@@ -61,52 +85,159 @@ class Navigator:
             return self._halt(Progress.ARRIVED, "")
         if not field.geometry.contains(position):
             return self._halt(Progress.NO_INPUT, "the robot is off the map")
-        named = f"the goal ({end[0]:.4g}, {end[1]:.4g})"
-        if not field.geometry.contains(end):
-            return self._halt(Progress.UNREACHABLE, f"{named} is off the map")
-        discs = np.exp(1j * _HEADINGS)[:, None] * (np.array(self.robot.centres) @ (1.0, 1j))
-        parked = np.stack([discs.real, discs.imag], axis=-1) + end
-        fitting = _HEADINGS[(field.values(parked) > 0.0).all(axis=1)]
-        if not len(fitting):
-            return self._halt(Progress.UNREACHABLE, f"{named} is in or too near an obstacle")
+        if end != self._goal:
+            if self.status is Progress.UNREACHABLE:  # a door out of sight may have opened since
+                self._memory.forget()
+            self._set_goal(end)
+        layers = self._observe(field, position, end)
+        if closed := self._keep_route(layers, position, end):
+            return self._halt(Progress.UNREACHABLE, closed)
+        self.status = Progress.DRIVING
+        planned = self._keep_trajectory(layers, place)
+        self._watch(planned, place, field.stamp)
+        if field.stamp < self._retreat_until:
+            return self._retreat(place)
+        return self._towards(place, planned.pose_at(planned.time_at(place) + self._response))
 
-        if self._routes is None or not self._routes.serves(field, end):
-            self._routes = Routes(field, end, self.robot)
+    def _set_goal(self, goal: Point | None) -> None:
+        self._goal, self._closed = goal, ""
+        self._routed: Layers | None = None
+        self._routes: Routes | None = None
+        self._obstructions: deque[Obstruction] = deque(maxlen=64)
+        self._obstructed, self._retreat_until, self._progress = False, -math.inf, None
+        self.path = np.empty((0, 2))
+
+    def _observe(self, field: SafetyField, position: Point, goal: Point) -> Layers:
+        if self._layers is None or self._layers.field is not field or self._routed is None:
+            before, self._layers = self._layers, Layers(field, self.robot, static=False)
+            if before and field.stamp < before.field.stamp:
+                self._set_goal(goal)
+            self._memory.add(self._layers, self._memory.rolls(self._layers, position, goal))
+        return self._layers
+
+    def _keep_route(self, layers: Layers, position: Point, goal: Point) -> str:
+        """Bring ``path`` up to date. Returns why there is none, if so."""
+        if self._route_is_due(layers):
+            self._search(layers, position, goal)
+            self.path = self.path[:0]
+        if self._closed or self._routes is None:
+            return self._closed
+        if len(self.path):
+            gaps = np.hypot(*(self.path[:-1][: round(_HORIZON / SPACING)] - position).T)
+            if gaps.min() <= _ASTRAY:
+                self.path = self.path[gaps.argmin() :]
+                return ""
         path = self._routes.path(position)
         if path is None:
-            return self._halt(Progress.UNREACHABLE, f"no path to {named} is wide enough")
-        self.path, self.status, self.reason = path, Progress.DRIVING, ""
-        return self._follow(field, place, path, fitting)
+            return f"no path to {_named(goal)} is wide enough"
+        self.path, self.unseen, self._planned = path, self._routes.unseen(path), None
+        return ""
 
-    def _follow(
-        self,
-        field: SafetyField,
-        pose: tuple[float, float, float],
-        path: NDArray[np.float64],
-        fitting: NDArray[np.float64],
-    ) -> Command:
-        """``fitting`` are the headings at which the whole footprint has room at the goal."""
-        position = np.array(pose[:2])
-        near = path[: round(_LOOKAHEAD / field.resolution) + 2]
-        lines = position + (near - position)[:, None] * np.linspace(0.2, 1.0, 9)[:, None]
-        hidden = (field.values(lines) <= 0.0).any(axis=1)
-        hidden &= np.hypot(*(near - position).T) > _MIN_LOOKAHEAD
-        aim = near[max(hidden.argmax() - 1, 0) if hidden.any() else -1] - position
+    def _route_is_due(self, layers: Layers) -> bool:
+        if self._routed is None:
+            return True
+        field, before = layers.field, self._routed.field
+        period = _ROUTE_PERIOD
+        if self._routes and not self._obstructed:
+            if field.h is before.h:
+                return False
+            period = max(period, self._routes.size / _CELL_RATE)
+        if field is before or 0.0 < field.stamp - before.stamp < period - 1e-6:
+            return False
+        same = field.geometry == before.geometry and np.array_equal(field.h, before.h)
+        if same and not self._obstructed:
+            self._routed = layers
+        return self._obstructed or not same
 
-        remaining = max(np.hypot(*(path[-1] - position)), (len(path) - 2) * field.resolution)
-        speed = min(self.robot.max_speed, POSITION_GAIN * remaining + 0.05)
-        heading = None
-        if len(fitting) < len(_HEADINGS) and remaining < _HEADING_DISTANCE + self.robot.reach:
-            # Beside a wall, stop parallel to it: at the middle of the nearest headings that fit.
-            turns = np.angle(np.exp(1j * (fitting - pose[2])))
-            nearest = turns[np.abs(turns).argmin()]
-            heading = pose[2] + turns[np.abs(turns - nearest) < 0.5].mean()
-        elif len(self.robot.centres) > 1 and remaining > _HEADING_DISTANCE:
-            # A long body fits through doors only lengthwise, so it turns before it speeds up.
-            heading = math.atan2(*(near[-1] - position)[::-1])
-            speed *= max(math.cos(heading - pose[2]), 0.25)
-        return body_command(self.robot, pose[2], aim * speed / max(np.hypot(*aim), 1e-9), heading)
+    def _search(self, layers: Layers, position: Point, goal: Point) -> None:
+        width = self._width(layers)
+        chart = self._memory.chart(layers, position, goal, width)
+        self._routed, self._routes, self._obstructed, self._closed = layers, None, False, ""
+        if not (chart.rolling or chart.geometry.contains(goal)):
+            self._closed = f"{_named(goal)} is off the map"
+        elif chart.geometry.contains(goal) and not self._fits(chart, goal, width):
+            self._closed = f"{_named(goal)} is in or too near an obstacle"
+        else:
+            self._routes = Routes(chart, position, goal, width, self.path, self._obstructions)
+
+    def _fits(self, chart: Chart, goal: Point, width: float) -> bool:
+        """Whether the footprint has room at the goal, at any heading."""
+        discs = np.exp(1j * _HEADINGS)[:, None] * (np.array(self.robot.centres) @ (1.0, 1j))
+        cells = chart.geometry.to_cells(np.stack([discs.real, discs.imag], axis=-1) + goal)
+        metres = ndimage.map_coordinates(chart.distance, cells.T[::-1], order=1, mode="nearest")
+        return bool((metres > width).all(axis=0).any())
+
+    def _keep_trajectory(self, layers: Layers, pose: Pose) -> Trajectory:
+        field = layers.field
+        if self._planned:
+            planned, stamp = self._planned
+            fresh = 0.0 <= field.stamp - stamp < _TRAJECTORY_PERIOD
+            if fresh and math.dist(pose[:2], planned.poses[0, :2]) < 2.0 * _ASTRAY:
+                return planned
+        # The edge of a small window must not look like a wall ahead.
+        view = min(field.h.shape) * field.resolution / 2 - self.robot.reach - _ASTRAY
+        stations = round(min(_HORIZON, max(view, _HORIZON / 4)) / SPACING)
+        planned = trajectory.plan(
+            layers, self.robot, self._width(layers), pose, self.path, stations
+        )
+        self._planned = (planned, field.stamp)
+        tightest = int(planned.room.argmin())
+        if planned.room[tightest] < min(planned.room[0], 0.0) + CLOSED and not len(layers.movers):
+            self._obstruct(planned.poses[tightest], _DETOUR * _TRAJECTORY_PERIOD / _ROUTE_PERIOD)
+        return planned
+
+    def _watch(self, planned: Trajectory, pose: Pose, now: float) -> None:
+        """Where the robot stays put in a tight place, back away and prefer another route."""
+        if now < self._retreat_until:
+            return
+        then, since = self._progress or (pose, math.inf)
+        turned = abs(math.remainder(pose[2] - then[2], math.tau)) * self.robot.reach / 2
+        if now < since or math.dist(pose[:2], then[:2]) + turned > _PROGRESS:
+            self._progress, self.reason = (pose, now), ""
+            return
+        soon = np.flatnonzero(planned.times < planned.time_at(pose) + 1.0)
+        # With room to spare it is not the map that holds the robot: it may simply be disarmed.
+        if now - since > _PATIENCE and planned.seen_room[soon].min() < _SNUG:
+            self._blocked = place = self.path[: round(self.robot.reach / SPACING) + 1][-1]
+            self._obstruct(place, _DETOUR)
+            self._progress, self._retreat_until = None, now + _RETREAT
+            self.reason = f"the way is obstructed at ({place[0]:.3g}, {place[1]:.3g})"
+
+    def _obstruct(self, place: Floats, detour: float) -> None:
+        self._obstructions.append((place[0], place[1], detour))
+        self._obstructed = True
+
+    def _retreat(self, pose: Pose) -> Command:
+        """Back away while facing the obstruction: a lidar cannot see the floor at its feet."""
+        bearing = math.atan2(self._blocked[1] - pose[1], self._blocked[0] - pose[0])
+        step = self.robot.max_speed / 2 * self._response
+        back = pose[0] - step * math.cos(bearing), pose[1] - step * math.sin(bearing)
+        return self._towards(pose, (*back, bearing))
+
+    def _towards(self, pose: Pose, aim: Pose) -> Command:
+        """The command that reaches ``aim`` in the response time, or slower within the limits."""
+        step = complex(aim[0] - pose[0], aim[1] - pose[1]) * cmath.rect(1.0, -pose[2])
+        turn = math.remainder(aim[2] - pose[2], math.tau)
+        low, high = self.robot.limits
+        if not (low[1] and high[1]):  # it cannot step sideways, so it steers
+            turn = math.atan2(step.imag, step.real)
+        velocity = step / max(self._response, abs(step) / self.robot.max_speed)
+        return self.robot.limited((velocity.real, velocity.imag, turn / self._response))
+
+    @property
+    def _response(self) -> float:
+        """Seconds ahead on the trajectory at which a robot this late can aim without overshoot."""
+        return max(0.5, 1.8 * (self.robot.lag + self.robot.delay))
+
+    def _width(self, layers: Layers) -> float:
+        """Metres from obstacles at which h is zero."""
+        return self.robot.radius + max(self.robot.margin, layers.field.resolution / 2)
 
     def _halt(self, status: Progress, reason: str) -> Command:
-        self.status, self.reason, self.path = status, reason, np.empty((0, 2))
+        self.status, self.reason, self.path, self.unseen = status, reason, np.empty((0, 2)), 0.0
+        self._planned = self._progress = None
         return STOP
+
+
+def _named(goal: Point) -> str:
+    return f"the goal ({goal[0]:.4g}, {goal[1]:.4g})"
