@@ -76,7 +76,7 @@ def test_no_free_cell_of_a_scan_touches_an_obstacle(beams):
             grid = ranges.update(read_scan(scan_of(boxes, pose, beams)), pose, 0.1 * step)
         cells = free_cells(grid)
         assert not shapely.intersects(footprints(boxes), cells).any()
-        assert len(cells) * 0.05**2 > 9.0
+        assert len(cells) * grid.resolution**2 > 9.0
 
 
 def test_no_free_cell_of_a_cloud_holds_more_than_a_corner_between_two_rays():
@@ -89,7 +89,7 @@ def test_no_free_cell_of_a_cloud_holds_more_than_a_corner_between_two_rays():
         cells = free_cells(grid)
         # The rays are half a degree apart, which is 2.6 cm at 3 m.
         assert not shapely.intersects(footprints(boxes).buffer(-0.026), cells).any()
-        assert len(cells) * 0.05**2 > 15.0
+        assert len(cells) * grid.resolution**2 > 15.0
 
 
 def test_a_sparse_forward_scanner_with_a_blind_zone_always_has_room_to_walk_on():
@@ -199,7 +199,7 @@ def test_a_cloud_in_the_world_frame_gives_the_same_map():
 
 
 def test_the_robot_does_not_see_itself_but_keeps_what_came_in_from_outside():
-    ranges, leg = mapper(), post(-0.3, 0.15, 0.04)
+    ranges, leg = mapper(resolution=0.05), post(-0.3, 0.15, 0.04)
     assert not ranges.update(read_scan(scan_of([leg], HOME)), HOME, 0.0).occupied.any()
     pole = post(0.83, 0.02, 0.02)
     for step, x in enumerate((0.0, 0.2, 0.4, 0.4, 0.4)):
@@ -231,7 +231,7 @@ def test_free_floor_out_of_sight_is_forgotten_except_in_the_blind_zone():
 
 
 def test_a_wall_keeps_its_cells_as_the_window_moves():
-    ranges, wall = mapper(), (2.07, 0.0, 0.0, 0.1, 2.0, 0.0, 1.0)
+    ranges, wall = mapper(resolution=0.05), (2.07, 0.0, 0.0, 0.1, 2.0, 0.0, 1.0)
     for step in range(10):
         pose = (0.037 * step, -0.023 * step, 0.3 * step)
         grid = ranges.update(read_scan(scan_of([wall], pose)), pose, 0.1 * step)
