@@ -57,6 +57,7 @@ _NEAR = 0.1  # m within which returns support each other
 _STRIDE = 0.25  # m that a walker moves between two sweeps
 _SETTLED = 0.8  # s; a walker's foot rests for less
 _LONE_LIFE = 1.0  # s
+_MOMENT = 0.09  # s; under one sweep at 10 Hz
 _DROPOUT = 0.25  # s; two sweeps without an echo
 _PEAK = 3.0  # times as many returns as its neighbour make a cell the source of that one's
 _SLACK = 0.05  # m; the error of a height
@@ -97,6 +98,8 @@ def mark(
                 continue
         if cell.belief == EMPTY:
             cell.belief, cell.first, cell.low, cell.high, cell.count = LONE, stamp, z, z, 0
+        elif cell.belief == CONFIRMED and cell.last - cell.first < _SETTLED < stamp - cell.last:
+            cell.first = stamp  # another passer-by
         cell.low, cell.high = min(cell.low, z), max(cell.high, z)
         cell.last, cell.through, cell.away_x, cell.away_y = stamp, 0, dx, dy
         cell.count, cell.hits = min(cell.count + 1, _SUPPORT), cell.hits + 1
@@ -122,9 +125,19 @@ def pass_through(cell: Any, third: int, height: float, floor: float) -> None:
 
 @kernel
 def weigh(
-    cells: Cells, stamp: float, fading: float, memory: float, resolution: float, occupied: Mask
+    cells: Cells,
+    stamp: float,
+    fading: float,
+    memory: float,
+    clearing: float,
+    resolution: float,
+    occupied: Mask,
 ) -> None:
-    """Raise the belief in cells that were hit, and drop obstacles that have been seen through."""
+    """Raise the belief in cells that were hit, and drop obstacles that have been seen through.
+
+    What has only just come on to free floor is occupied only while it returns rays. It may be a
+    walker, who hides the cells that they have left when they come towards the sensor.
+    """
     side = len(cells)
     for row in range(side):
         for column in range(side):
@@ -151,7 +164,10 @@ def weigh(
             if cell.belief == CONFIRMED and not left:
                 gone = through and quiet > min(stood, memory)
                 gone |= fresh and under and quiet > memory
-                doubted = under if fresh else through and quiet > _DROPOUT
+                low = cell.high < clearing and stood > 0.0  # rays may always have passed over it
+                came = (cell.swept if low else cell.seen) > -np.inf
+                doubted = through and quiet > _DROPOUT
+                doubted |= fresh and (under or (came and quiet > _MOMENT))
                 occupied[row, column] = not (gone or doubted)
             else:
                 expired = quiet > (_LONE_LIFE / 3.0 if under else _LONE_LIFE)

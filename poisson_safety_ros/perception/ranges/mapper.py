@@ -171,7 +171,8 @@ class RangeMapper:
         layers = np.zeros((4, *cells.shape), dtype=bool)
         free, taken, occupied, hidden = layers
         fading = math.exp(-elapsed / _RECENT)
-        evidence.weigh(cells, stamp, fading, settings.obstacle_memory, resolution, occupied)
+        limits = settings.obstacle_memory, settings.clearing_height, resolution
+        evidence.weigh(cells, stamp, fading, *limits, occupied)
         if not self._last:  # what is there at the start may have stood for long
             cells["first"][occupied] -= settings.obstacle_memory
 

@@ -58,7 +58,7 @@ def test_a_walker_is_occupied_where_they_are_and_leaves_no_trail(name):
         for side in (-0.1, 0.1)
     ] + [Obstacle.disc((4.0, -1.5), 0.22, bottom=0.85, top=1.7, **moving)]
     # The L1 looks in any one direction only a few times a second.
-    share, smear = (0.6, 1.5) if name == "go2_l1" else (0.95, 0.6)
+    share, smear = (0.6, 0.6) if name == "go2_l1" else (0.95, 0.6)
     seen = []
     for stamp, grid, _ in walk(
         Onboard(SENSORS[name], Scene(ROOM, person)), (2.6, 2.5, 0), STILL, 7
@@ -70,6 +70,17 @@ def test_a_walker_is_occupied_where_they_are_and_leaves_no_trail(name):
             assert (cells[:, 1] > y - smear).all()
     assert np.mean(seen) >= share
     assert not (abs(blocked(grid) - (4.0, 2.5)) < (0.4, 1.0)).all(axis=1).any()
+
+
+@pytest.mark.parametrize("name", SENSORS)
+def test_a_walker_who_comes_head_on_leaves_no_occupied_trail_in_their_own_shadow(name):
+    person = Obstacle.disc((7.0, 2.5), 0.25, velocity=(-1.2, 0.0), top=1.7)
+    sensor, seen = Onboard(SENSORS[name], Scene(ROOM, [person])), []
+    for stamp, grid, _ in walk(sensor, (2.6, 2.5, 0.0), STILL, 3.0):
+        cells = occupied(grid)[(abs(occupied(grid) - (4.2, 2.5)) < (1.2, 1.0)).all(axis=1)]
+        assert (cells[:, 0] < person.position(stamp)[0] + 0.25).all()
+        seen += [len(cells) > 0] * bool(stamp > 1.7)
+    assert np.mean(seen) >= (0.6 if name == "go2_l1" else 1.0)
 
 
 @pytest.mark.parametrize("name", LIDARS)
