@@ -117,7 +117,7 @@ class Navigator:
 
     def _keep_route(self, layers: Layers, position: Point, goal: Point) -> str:
         """Bring ``path`` up to date. Returns why there is none, if so."""
-        if self._route_is_due(layers):
+        if self._route_is_due(layers, position):
             self._search(layers, position, goal)
             self.path = self.path[:0]
         if self._closed or self._routes is None:
@@ -133,7 +133,7 @@ class Navigator:
         self.path, self.unseen, self._planned = path, self._routes.unseen(path), None
         return ""
 
-    def _route_is_due(self, layers: Layers) -> bool:
+    def _route_is_due(self, layers: Layers, position: Point) -> bool:
         if self._routed is None:
             return True
         field, before = layers.field, self._routed.field
@@ -141,7 +141,8 @@ class Navigator:
         if self._routes and not self._obstructed:
             if field.h is before.h:
                 return False
-            period = max(period, self._routes.size / _CELL_RATE)
+            if math.dist(position, self._routes.start) < _HORIZON:
+                period = max(period, self._routes.size / _CELL_RATE)
         if field is before or 0.0 < field.stamp - before.stamp < period - 1e-6:
             return False
         same = field.geometry == before.geometry and np.array_equal(field.h, before.h)

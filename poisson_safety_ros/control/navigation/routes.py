@@ -41,7 +41,7 @@ class Routes:
         last: Floats,
         obstructions: Iterable[Obstruction],
     ) -> None:
-        self._goal, self._width = goal, width
+        self.start, self._goal, self._width = position, goal, width
         fine = chart.geometry
         factor = max(min(round(width / 3 / fine.resolution), min(fine.shape)), 1)
         taps = np.array((1, 4, 1), dtype=np.float32) / 6  # as the filter's spline samples it

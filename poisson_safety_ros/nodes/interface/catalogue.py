@@ -134,7 +134,7 @@ EXECUTABLES: Mapping[str, Executable] = {
             _ANY_POSE,
             _FIELD,
         ),
-        publishes=(_NOMINAL, Endpoint("nominal_path", "nav_msgs/msg/Path", "The planned way.")),
+        publishes=(_NOMINAL, Endpoint("nominal_path", "nav_msgs/msg/Path", "The planned route.")),
     ),
     "sim_node": Executable(
         "Simulates a lagging robot under a camera, on a map, or in a room with its own lidar.",

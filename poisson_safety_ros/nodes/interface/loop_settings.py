@@ -20,8 +20,8 @@ class NominalSettings(Settings):
 
     nominal_mode: str = setting(
         "navigate",
-        "navigate plans a way through the safety field. goal drives straight at the goal and "
-        "sinusoid swings about it, both blind to obstacles, as in the paper.",
+        "navigate plans a route, over unseen floor if need be. goal drives straight at the goal "
+        "and sinusoid swings about it, both blind to obstacles, as in the paper.",
         choices=("navigate", "goal", "sinusoid"),
     )
     goal: tuple[float, ...] = setting(
