@@ -39,7 +39,7 @@ ROOM = Scene(
 """The stand-in's, with nobody in it."""
 
 PEOPLE = (
-    Walker((6.6, 3.4), turn=(0.6, 3.4)),  # beside the straight line to the goal
+    Walker((6.6, 4.5), turn=(0.6, 4.5)),  # beside the route round the crate
     Walker((7.3, 0.5), turn=(7.3, 4.5)),  # across it, beyond the goal
 )
 BUSY_ROOM = Scene(ROOM.size, ROOM.obstacles + PEOPLE)
