@@ -75,7 +75,7 @@ class Synthesizer:
         resolution = (self.robot.radius + self.robot.margin) / 4
         for stamp in (0, 1):
             occupied = np.zeros((40, 40), dtype=bool)
-            occupied[20, 20 + stamp] = True
+            occupied[20, 20 + 4 * stamp] = True  # far enough to wake the tracker
             grid = OccupancyMap(occupied, resolution, (stamp * resolution, 0.0, 0.0))
             self.update(grid, stamp).sample((0.0, 0.0))
         self.reset()

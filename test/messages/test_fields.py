@@ -76,3 +76,24 @@ def test_the_images_keep_the_signs():
     field = SafetyField([[-0.1, 0.0, 2.0]], geometry, 1.0, [[-9.0, 0.0, 1.0]])
     assert write_h_image(make, field, "map").data.tolist() == [100, 98, 1]
     assert write_rate_image(make, field, "map").data.tolist() == [98, 50, 26]
+
+
+@pytest.mark.parametrize("movers", [None, [], [(1.0, 2.0, 0.5, -1.0, 0.25, 0.125, 7)] * 2])
+def test_movers_and_signed_distances_travel_with_the_field(movers):
+    plain, types = random_field(), standard_types()
+    layers = {"signed_distance": plain.distance, "solid_distance": plain.dh_dt}
+    field = SafetyField(plain.h, plain.geometry, 1.0, movers=movers, **layers)
+    data = types.serialize_cdr(write_field(make, field, "map"), FIELD_TYPE)
+    back = read_field(types.deserialize_cdr(data, FIELD_TYPE))
+    assert back.movers == field.movers
+    for name, layer in layers.items():
+        np.testing.assert_array_equal(getattr(back, name), layer)
+
+
+@pytest.mark.parametrize("count", [-1.0, 0.5, 99.0, np.nan])
+def test_an_impossible_number_of_movers_is_refused(count):
+    plain = random_field()
+    message = write_field(make, SafetyField(plain.h, plain.geometry, 1.0, movers=[]), "map")
+    message.data.view("<f4")[message.fields[-1].offset // 4] = count
+    with pytest.raises(InputError, match="movers"):
+        read_field(message)
