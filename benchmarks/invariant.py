@@ -32,6 +32,7 @@ class Outcome(NamedTuple):
     travel: float  # m
     in_buffer: bool  # at the start
     deviating: bool  # reported at least once
+    kind: str
 
 
 class Disobedient(Plant):
@@ -105,6 +106,7 @@ def trial(seed, disobedient=False):
     rng = np.random.default_rng([13, seed])
     fault = FAULTS[seed % len(FAULTS)] if disobedient else ""
     start = _start(rng, scene, robot, FIRST_STEPS if disobedient else 0.005)
+    cramped = min(each.distance(start[:2]) for each in (scene, unseen)) < robot.reach + FIRST_STEPS
     lag, delay = (rng.uniform(0.7, 1.3, 2) * (robot.lag, robot.delay)).tolist()
     plant = Disobedient(start, lag, delay, fault, rng)
     safety = ps.SafetyFilter(robot, rng.choice((1.0, 1.0, 3.0, 10.0)), static_map=True)
@@ -137,6 +139,7 @@ def trial(seed, disobedient=False):
         float(np.hypot(*np.diff(poses[:, :2], axis=0).T).sum()),
         decisions[0].h < 0.0,
         any(decision.status is ps.Status.DEVIATING for decision in decisions),
+        (fault or "obedient") + ", no room to turn" * (fault == "wrong heading" and bool(cramped)),
     )
 
 
@@ -150,6 +153,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a twentieth of the runs")
     parser.add_argument("--first-seed", type=int, default=HELD_OUT, help="picks the runs")
+    parser.add_argument("--disobedient", action="store_true", help="only those runs")
     parser.add_argument("--jobs", type=int, help="processes; one a core by default")
     arguments = parser.parse_args()
 
@@ -159,20 +163,24 @@ def main():
         for run, disobedient, count in (
             (trial, False, 10_000),
             (trial, True, 2_000),
-            (unguarded, False, 500),
-            (unguarded, True, 500),
+            (unguarded, False, 300),
+            (unguarded, True, 300),
         ):
+            if arguments.disobedient and not disobedient:
+                continue
             first, count = arguments.first_seed, count // 20 if arguments.quick else count
             work = functools.partial(run, disobedient=disobedient)
             outcomes = pool.map(work, range(first, first + count), RUNS_A_MAP)
-            clearance, travel, in_buffer, deviating = np.array(outcomes).T
-            print(
-                f"| {'Disobedient' if disobedient else 'Obedient'} "
-                f"| {'On' if run is trial else 'Off'} | {count} | {in_buffer.sum():.0f} "
-                f"| {(clearance <= 0.0).sum()} | {100 * clearance.min():.1f} "
-                f"| {np.median(travel):.1f} | {deviating.sum():.0f} |",
-                flush=True,
-            )
+            for kind in sorted({outcome.kind for outcome in outcomes}) if run is trial else [""]:
+                rows = [outcome[:4] for outcome in outcomes if kind in ("", outcome.kind)]
+                clearance, travel, in_buffer, deviating = np.array(rows).T
+                print(
+                    f"| {kind or ('any fault' if disobedient else 'obedient')} "
+                    f"| {'on' if run is trial else 'off'} | {len(rows)} | {in_buffer.sum():.0f} "
+                    f"| {(clearance <= 0.0).sum()} | {100 * clearance.min():.1f} "
+                    f"| {np.median(travel):.1f} | {deviating.sum():.0f} |",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

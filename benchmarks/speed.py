@@ -13,6 +13,7 @@ for _pool in ("OMP", "OPENBLAS", "MKL"):  # Read once, when numpy loads.
 import argparse
 import itertools
 import platform
+import statistics
 import sys
 import tracemalloc
 from pathlib import Path
@@ -20,11 +21,14 @@ from pathlib import Path
 import numpy as np
 
 import poisson_safety_ros as ps
+from poisson_safety_ros.field.movers import MoverTracker
+from poisson_safety_ros.sim.scene import Obstacle, Scene
 
 from .peers import TOLERANCE, Peers, arena, milliseconds, osqp_filter, race, relative_error, table
 
 MAPS = Path(__file__).resolve().parents[2] / "shared" / "data" / "maps"
 LARGE_MAP = 300_000  # cells
+GO2 = ps.Robot.preset("go2")
 DISC = ps.Robot(radius=0.15, max_speed=0.8)
 
 
@@ -117,6 +121,50 @@ def filtering(robot):
     return step
 
 
+def crowd(frames=60):
+    """Grids of 9 x 9 m at 10 Hz, with 20 people who walk to and fro at up to 1.2 m/s."""
+    places = [(1.0 + 1.75 * i, 1.2 + 2.2 * j) for i in range(5) for j in range(4)]
+    people = [
+        Obstacle.disc(place, 0.25, swing=(0.3, 0.45 * (-1) ** n), period=3.0)
+        for n, place in enumerate(places)
+    ]
+    return [Scene((9, 9), people).occupancy(0.05, frame / 10) for frame in range(frames)]
+
+
+def tracking_rows(rounds):
+    """The tracker alone beside a whole update, and a step among its movers beside cvxpy."""
+    grids, synthesizer = crowd(), ps.Synthesizer(GO2)
+    fields = [synthesizer.update(grid, frame / 10) for frame, grid in enumerate(grids)]
+    tracker, safety = MoverTracker(), ps.SafetyFilter(GO2)
+    clocks = itertools.count(len(grids)), itertools.count(), itertools.count()
+
+    def update():
+        frame = next(clocks[0])
+        synthesizer.update(grids[frame % len(grids)], frame / 10)
+
+    def track():
+        at = (frame := next(clocks[1])) % len(grids)
+        tracker.update(grids[at], fields[at].signed_distance, frame / 10, 2.0)
+
+    def step():
+        """Five steps to a field, as at 50 Hz."""
+        tick = next(clocks[2])
+        field = fields[30 + tick // 5 % 30]
+        if tick % 150 == 0:
+            safety.reset()
+        safety.step(field, (3.6, 4.5, 0.0), (0.8, 0.0, 0.0), field.stamp + tick % 5 / 50)
+
+    whole, tracking, ours, theirs = race([update, track, step, osqp_filter()], rounds)
+    movers = statistics.median(len(field.movers) for field in fields[30:])
+    for name, time, peer, peer_time, target in (
+        ("Tracking 20 people, 180²", tracking, "the rest of `update`", whole - tracking, 1),
+        (f"`SafetyFilter.step`, Go2, {movers:g} movers", ours, "cvxpy, OSQP", theirs, 10),
+    ):
+        ratio = peer_time / time
+        times = milliseconds(time), peer, milliseconds(peer_time)
+        yield name, *times, f"{ratio:.1f}", against(ratio, target)
+
+
 def pipeline_rows(rounds):
     pyamg, osqp = Peers(arena(120), 0.025).pyamg, osqp_filter()
     for name, work, peer_name, peer, target in (
@@ -136,10 +184,10 @@ def pipeline_rows(rounds):
         ),
         (
             "`SafetyFilter.step`, Go2, constraint active",
-            filtering(ps.Robot.preset("go2")),
+            filtering(GO2),
             "cvxpy, OSQP",
             osqp,
-            15,
+            25,
         ),
     ):
         ours, theirs = race([work, peer], rounds)
@@ -227,7 +275,7 @@ def main():
     table(
         "Whole steps",
         ("Work", "Ours (ms)", "Peer", "Peer (ms)", "Times faster", "Target"),
-        pipeline_rows(5 if quick else 25),
+        [*pipeline_rows(5 if quick else 25), *tracking_rows(5 if quick else 25)],
     )
     table(
         "Ten times the cells",

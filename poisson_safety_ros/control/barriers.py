@@ -155,9 +155,13 @@ def _append(table: Floats, count: int, row: Row, disc: Floats, yaw: float, headi
 
 
 @kernel
-def shortfall(table: Floats, count: int, command: Command) -> float:
-    """The most by which ``command`` misses one of the first ``count`` rows, in m/s."""
-    worst = -math.inf
+def shortfall(table: Floats, count: int, command: Command, most: float) -> tuple[float, float]:
+    """The most m/s by which ``command`` misses one of ``count`` rows, and their largest bound.
+
+    A bound counts only up to ``most``.
+    """
+    worst = largest = -math.inf
     for row in table[:count]:
-        worst = max(worst, row[3] - row[0] * command[0] - row[1] * command[1] - row[2] * command[2])
-    return worst
+        reached = row[0] * command[0] + row[1] * command[1] + row[2] * command[2]
+        worst, largest = max(worst, min(row[3], most) - reached), max(largest, row[3])
+    return worst, largest

@@ -40,9 +40,9 @@ class BarrierProgram:
             *(pose, self._settings.gamma, self._table),
         )
         limited, self.problem = self._robot.limited(nominal), None
-        if barriers.shortfall(self._table, count, limited) <= 0.0:
+        if barriers.shortfall(self._table, count, limited, math.inf)[0] <= 0.0:
             return limited, True
-        return self._solve(nominal, self._table[:count, 3].copy())
+        return self._solve(nominal, count)
 
     def predictive(
         self,
@@ -53,10 +53,12 @@ class BarrierProgram:
         closing: float,
         stray: float,
         target: Command,
+        inside: bool,
     ) -> tuple[Command, bool]:
         """Our filter, for a ``target`` within the limits. ∂h/∂t counts up to ``closing`` m/s.
 
-        The command is no faster than the target, unless it backs away from something.
+        The command is no faster than the target, unless it backs away from something that
+        comes, or the robot is ``inside`` the margin.
         """
         self.problem = None
         if target == STOP and not closing:
@@ -65,33 +67,34 @@ class BarrierProgram:
         count = barriers.predictive_rows(
             cells, layers.frame, self._discs, model, ahead, age, closing, stray, self._table
         )
-        if barriers.shortfall(self._table, count, target) <= 0.0:
+        missed, retreat = barriers.shortfall(self._table, count, target, math.inf)
+        if missed <= 0.0:
             return target, True
-        bounds = self._table[:count, 3].copy()
-        retreat = max(bounds.tolist())
         if retreat > 0.0 and closing:
-            return self._solve(target, bounds)
+            return self._solve(target, count)
         # With no bound above zero, standing still meets every row.
-        holding = self._solve(target, np.minimum(bounds, 0.0))[0]
+        holding = self._solve(target, count, 0.0 if retreat > 0.0 else math.inf)[0]
+        asked = math.hypot(target[0], target[1])
         if retreat > 0.0:
             # Between two obstacles the only way to gain on both may be to shoot out sideways.
-            backing, feasible = self._solve(target, bounds)
+            backing, feasible = self._solve(target, count)
+            feasible &= inside or math.hypot(backing[0], backing[1]) <= asked + _ROUNDING
             if feasible and math.dist(backing, holding) <= _LEVERAGE * retreat:
                 return backing, True
-        speed, asked = math.hypot(holding[0], holding[1]), math.hypot(target[0], target[1])
+        speed = math.hypot(holding[0], holding[1])
         if speed > asked + _ROUNDING:  # a turn has become a step
-            holding = self._solve(target, np.minimum(bounds, 0.0), asked / speed * np.abs(holding))[
-                0
-            ]
+            most = np.array((*np.abs(holding[:2]) * asked / speed, math.inf))
+            holding = self._solve(target, count, 0.0, most)[0]
         return holding, True
 
     def _solve(
-        self, target: Command, bounds: Floats, most: Floats | None = None
+        self, target: Command, count: int, highest: float = math.inf, most: Floats | None = None
     ) -> tuple[Command, bool]:
-        """``most`` narrows the limits of vx and vy."""
-        rows, lower, upper = self._table[: len(bounds), :3].copy(), self._lower, self._upper
+        """No bound counts above ``highest``, and ``most`` narrows the limits."""
+        rows, bounds = self._table[:count, :3].copy(), self._table[:count, 3]
+        bounds = bounds.copy() if highest == math.inf else np.minimum(bounds, highest)
+        lower, upper = self._lower, self._upper
         if most is not None:
-            most[2] = math.inf
             lower, upper = np.maximum(lower, -most), np.minimum(upper, most)
         wanted = np.array(target)
         if not abs(target[0]) + abs(target[1]) + abs(target[2]) < 1e3:  # that upsets the solver
@@ -100,8 +103,7 @@ class BarrierProgram:
         solver = self._settings.qp_solver
         answer, feasible = self.problem.solve(solver)
         vx, vy, wz = answer.tolist()
-        if not math.isfinite(vx + vy + wz) or (
-            feasible and min((rows @ answer - bounds).tolist()) < -_ROUNDING
-        ):
+        missed = barriers.shortfall(self._table, count, (vx, vy, wz), highest)[0]
+        if not math.isfinite(vx + vy + wz) or (feasible and missed > _ROUNDING):
             raise SolverError(f"{solver}'s answer {vx, vy, wz} breaks a constraint")
         return self._robot.limited((vx, vy, wz)), feasible  # clips only the solver's rounding

@@ -27,6 +27,7 @@ from .verdict import Verdict
 _SLOWEST_LOOP = 0.6  # s between steps; a longer gap is a pause
 _SAME_PACE = 0.005  # s of jitter in the interval between steps
 _UNTRACKED_CLOSING = 2.0  # m/s, a brisk walk: the most that ∂h/∂t alone is believed
+_DODGING_GAMMA = 3.0  # 1/s: a dodge cannot wait for the gentle approach of a lower gamma
 _WILD = 100.0  # m/s or rad/s; a larger velocity that a caller reports is taken as this
 
 
@@ -172,19 +173,29 @@ class SafetyFilter:
             smoothing, veer = self.settings.velocity_smoothing, self._obedience.veer
             self._motion.predict(self._model, pose, stamp, self._now, velocity, smoothing, veer)
             self._obedience.update(self._model, self._motion, pose, clearance)
-            command, feasible = self._stages(layers, age, pose, robot.limited(nominal))
-        decision = Decision(command, Status.PASS if feasible else Status.INFEASIBLE, h, clearance)
-        return self._verdict.on(decision, nominal, pose, self._obedience, self._now, self.settings)
+            command, feasible = self._stages(layers, age, pose, robot.limited(nominal), h < 0.0)
+        status, reason = self._verdict.on(
+            *(command, feasible, nominal, pose, h, clearance),
+            *(self._obedience, self._now, self.settings.stuck_time),
+        )
+        return Decision(command, status, h, clearance, reason)
 
     def _stages(
-        self, layers: Layers, age: float, pose: Pose, nominal: Command
+        self, layers: Layers, age: float, pose: Pose, nominal: Command, inside: bool
     ) -> tuple[Command, bool]:
-        """The command, and whether it is expected to get away from everything that moves."""
+        """The command, and whether it is expected to get away from everything that moves.
+
+        ``inside`` tells whether h < 0 where the robot is.
+        """
         model, ahead, doubt, now = self._model, self._motion.ahead, self._obedience.doubt, self._now
-        aim, clear = self._lookahead.aim(layers, model, ahead, age, pose, nominal, now)
-        target, closing = self._release.target(aim, now), self._closing(layers, pose)
+        aim, clear = self._lookahead.aim(layers, self._dodging, ahead, age, pose, nominal, now)
+        target = self._release.target(aim, now)
+        # Where movers are tracked the look-ahead answers them, and ∂h/∂t would only add noise.
+        tracked = layers.field.movers is not None or self.settings.static_map
+        closing = 0.0 if tracked else _UNTRACKED_CLOSING
+        pace = model if aim == nominal else self._dodging
         wanted, feasible = self._program.predictive(
-            layers, model, ahead, age, closing, doubt.stray, target
+            layers, pace, ahead, age, closing, doubt.stray, target, inside
         )
         command = wanted if wanted == nominal else outside_deadband(self.robot, wanted, aim)
         if command != STOP:
@@ -194,15 +205,6 @@ class SafetyFilter:
             )
         self._release.record(command)
         return command, clear and feasible
-
-    def _closing(self, layers: Layers, pose: Pose) -> float:
-        """How much of ∂h/∂t the QP must answer, in m/s: what the look-ahead does not."""
-        movers = layers.field.movers
-        if self.settings.static_map or (movers is not None and self.settings.sidestep):
-            return 0.0
-        if movers is None:
-            return _UNTRACKED_CLOSING
-        return max((_closing_speed(mover, pose) for mover in movers), default=0.0)
 
     def _time_the_loop(self, now: float) -> None:
         """Steps that come more slowly than ``period`` lengthen it."""
@@ -223,6 +225,8 @@ class SafetyFilter:
             *robot.deadband_velocity,
         )
         self._model = record(model)
+        quick = min(max(settings.gamma, _DODGING_GAMMA), 0.5 / period)
+        self._dodging = record(model._replace(gamma=quick))
 
     def _tick(self, now: float) -> None:
         if now < self._now:
@@ -274,8 +278,3 @@ def _checked(
 def _tamed(velocity: Command) -> Command:
     vx, vy, wz = (min(max(part, -_WILD), _WILD) for part in velocity)
     return vx, vy, wz
-
-
-def _closing_speed(mover: Mover, pose: Pose) -> float:
-    dx, dy = pose[0] - mover.x, pose[1] - mover.y
-    return max(mover.vx * dx + mover.vy * dy, 0.0) / (math.hypot(dx, dy) + 1e-9)

@@ -25,6 +25,7 @@ _HALVINGS = 6  # in the search for the largest share of a command that passes
 _CREEP = 0.01  # m/s: what is left of a command, if it is slower than this, is sent as zero
 _LEAST_KEPT = 0.01  # m, however small the margin
 _LEAST_TRIAL = 0.005  # m
+_UNEXPLAINED = 0.3  # stray
 _ROUNDING = 1e-6  # m
 _SPLINE_VARIANCE = 2 / 3  # cells²: at a corner a sample exceeds the distance, as field.domain shows
 _TICK, _TICKS = 0.05, 60  # s, along the path past movers
@@ -85,9 +86,13 @@ def _stays_clear(
             room, slope_x, slope_y = sample(signed, frame, x, y)
             if room - radius - furthest - stray * (start.travel + furthest) > 4.0 * kept:
                 continue  # out of reach
+            if k == VEERED and room < radius - 1.5 * frame.resolution:
+                break  # the body would be well inside an obstacle, so it is not turned like that
             # Wedged between two obstacles, a robot has no room in which to earn trust.
             wedged = room < radius + kept and math.hypot(slope_x, slope_y) < RIDGE
             allowed = (0.0, False, False) if wedged and not doubt[1] else doubt
+            if k == VEERED:  # the turn already accounts for most of the stray
+                allowed = (min(allowed[0], _UNEXPLAINED), allowed[1], allowed[2])
             path = (frame, disc, model, response, start)
             if not _no_closer(signed, path, command, radius, kept, k <= VEERED, allowed):
                 return False
@@ -192,7 +197,7 @@ def _speed_towards(
     near = mover.radius + model.radius + model.margin
     fastest = max(disc_speed(command, model.arm), disc_speed(state[3:6], model.arm))
     lasts = model.period + response.lag * math.log(max(fastest / _AT_REST, 1.0)) + _TICK
-    closing = (math.hypot(mover.vx, mover.vy) + 2.0 * mover.spread) * (time + lasts)
+    closing = (math.hypot(mover.vx, mover.vy) + mover.spread) * (time + lasts)
     closing += fastest * (model.period + response.lag)
     if math.hypot(mover.x - state.x, mover.y - state.y) > near + model.arm + closing:
         return 0.0
@@ -207,7 +212,7 @@ def _speed_towards(
         for disc in discs:
             dx, dy = x - disc[0], y - disc[1]
             apart = math.sqrt(dx * dx + dy * dy) + _ROUNDING
-            if apart < near + 2.0 * mover.spread * time:
+            if apart < near + mover.spread * time:
                 vx, vy = state.vx - state.wz * disc[1], state.vy + state.wz * disc[0]
                 worst = max(worst, (vx * dx + vy * dy) / apart)
     return worst

@@ -5,12 +5,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..compiled import kernel, part
 from ..field.safety_field import Mover, SafetyField
 from ..field.spline import cubic
 from ..maps.distance import depth_in_cells, distance_to_cells
+from ..maps.geometry import GridGeometry
 from ..robot import Pose, Robot
 from .records import Floats, record, record_type, turned
 
@@ -41,15 +42,19 @@ class Layers:
 
     def __init__(self, field: SafetyField, robot: Robot, static: bool) -> None:
         self.field, self.h, self.dh_dt = field, field.h, field.dh_dt
-        x, y = field.geometry.to_world((0.0, 0.0))
-        yaw = field.origin[2]
-        self.frame = record(Frame(x, y, math.cos(yaw), math.sin(yaw), field.resolution))
+        self.frame = frame_of(field.geometry)
         self.signed = _signed(field, robot)
         self.solid = self.signed if field.solid_distance is None else field.solid_distance
         self.distance = self.signed if field.distance is None else field.distance
         self.movers = np.array([] if static else list(field.movers or ()), record_type(Mover))
         if static:
             self.dh_dt = _zeros(field.h.shape)
+
+
+def frame_of(geometry: GridGeometry, first: ArrayLike = (0, 0)) -> Frame:
+    """The frame of a grid, or of the part of it that begins at the cell ``first``."""
+    (x, y), yaw = geometry.to_world(first), geometry.origin[2]
+    return record(Frame(x, y, math.cos(yaw), math.sin(yaw), geometry.resolution))
 
 
 def _signed(field: SafetyField, robot: Robot) -> Cells:

@@ -7,6 +7,7 @@ obedient robot, about sin θ for a heading that is θ off, and 2 for one that wa
 guard leaves room for it. Trust has to be earned, so the stray starts at 2.
 """
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -23,8 +24,10 @@ _DEVIATING, _TRUSTED = 0.3, 0.1  # strays, beyond the sway of the gait, that beg
 _NOISE = 0.005  # m of motion that no pose can show
 _STRETCH = 0.25  # m of travel that are compared
 _MEMORY = 0.5  # m of travel over which a stray fades
+_FORGIVEN = 2.0  # s of following the commands over which it fades too
 _AT_REST = 0.5  # s over which motion fades, with nothing commanded
-_FIRST_WAIT, _LONGEST_WAIT = 2.0, 32.0  # s of keeping away from obstacles after a deviation
+_LEAST_WAIT, _LONGEST_WAIT = 2.0, 32.0  # s of keeping away from obstacles after a deviation
+_ROOMY = 0.1  # m of clearance, under which that wait grows
 _WINDOW = 1.0  # s over which a robot is seen to stand
 _STANDING = 0.25  # share of the commanded motion, under which it stands
 _LEAST_MOTION = 0.03  # m commanded within the window
@@ -79,6 +82,8 @@ class Obedience:
         if stamp <= previous:
             return
         self._last = (pose, stamp)
+        if self.doubt.deviating and self._wait and stamp >= self._until:
+            self._start_trial()
         sway = max(min(self._robot.margin, clearance) / 2, _NOISE)
         stray, worst, deviates, stood, self.veer = _compare(
             *(self._evidence, self._motions, self._models, model),
@@ -86,14 +91,22 @@ class Obedience:
             *(before, pose, previous, stamp, self._arm, sway, self._robot.max_speed),
         )
         if deviates:
-            # Each trial near an obstacle uses up some clearance, so they become ever rarer.
-            if stamp >= self._until and worst > _DEVIATING:
-                self._wait = min(max(2.0 * self._wait, _FIRST_WAIT), _LONGEST_WAIT)
+            if worst > _DEVIATING:  # each trial uses up some clearance, so they become rarer
+                self._wait = min(
+                    _LEAST_WAIT * _ROOMY / min(max(clearance, 1e-9), _ROOMY), _LONGEST_WAIT
+                )
             self._until = stamp + max(self._wait, _AT_REST)
-        elif self._wait and worst < _TRUSTED:
+        elif self._wait and worst < _TRUSTED and stray < _DEVIATING:
             self._until, self._wait = -math.inf, 0.0
         self.doubt = Doubt(stray, self._wait > 0.0, stamp < self._until)
         self.standing = stood > _PATIENCE
+
+    def _start_trial(self) -> None:
+        """Let the robot earn trust afresh. The old veer holds until a few steps outweigh it."""
+        evidence = self._evidence
+        evidence["unproven"], evidence["worst"] = 1.0, min(evidence["worst"], 2.0 * _DEVIATING)
+        veer = cmath.rect((4.0 * _NOISE) ** 3, self.veer)
+        evidence["along"], evidence["across"] = veer.real, veer.imag
 
 
 @kernel
@@ -143,7 +156,8 @@ def _compare(
     error, basis = _error(motions), evidence.travel + sway
     beyond_sway = min((error - sway) / basis, _MOST_STRAY)
     if commanded:  # being pushed at rest says nothing of what a command will do
-        evidence.worst = max(evidence.worst, beyond_sway)
+        forgiven = math.exp(-interval / _FORGIVEN) if error < sway else 1.0
+        evidence.worst = max(forgiven * evidence.worst, beyond_sway)
     stray = (error * commanded + _FIRST_STRAY * evidence.unproven * sway) / basis
     deviates = beyond_sway > _DEVIATING and (commanded or error > 4.0 * sway)
     veer = math.atan2(evidence.across, evidence.along + _NOISE**3)

@@ -30,11 +30,16 @@ class Release:
             return aim
         # As far as the aim itself has changed, it is followed without delay.
         freed = _ACCELERATION * elapsed + self._apart(aim, before)
-        correction = min(self._apart(last, before) - freed, self._apart(last, aim))
+        apart = self._apart(last, aim)
+        correction = min(self._apart(last, before) - freed, apart)
         if correction <= 0.0:
             return aim
-        share = correction / self._apart(last, aim)
-        vx, vy, wz = (wish + share * (sent - wish) for wish, sent in zip(aim, last, strict=True))
+        share, (vx, vy, wz) = correction / apart, aim
+        vx, vy, wz = (
+            vx + share * (last[0] - vx),
+            vy + share * (last[1] - vy),
+            wz + share * (last[2] - wz),
+        )
         scale = min(math.hypot(aim[0], aim[1]) / (math.hypot(vx, vy) + 1e-12), 1.0)
         return scale * vx, scale * vy, wz
 

@@ -3,9 +3,8 @@
 import math
 
 from ..robot import Command, Pose, Robot
-from .decision import Decision, Status
+from .decision import Status
 from .obedience import Obedience
-from .settings import FilterSettings
 
 _STUCK_DISTANCE = 0.04  # m that the footprint may shift and still be held in place
 _LEAST_INTENT = 0.05  # m/s of nominal speed that count as wanting to move
@@ -36,22 +35,24 @@ class Verdict:
 
     def on(
         self,
-        decision: Decision,
+        command: Command,
+        feasible: bool,
         nominal: Command,
         pose: Pose,
+        h: float,
+        clearance: float,
         obedience: Obedience,
         now: float,
-        settings: FilterSettings,
-    ) -> Decision:
-        """``decision``, which is PASS or INFEASIBLE, with its full status and reason."""
-        command, h, clearance = decision.command, decision.h, decision.clearance
+        stuck_time: float,
+    ) -> tuple[Status, str]:
+        """The status of a step that sends ``command``, and its reason."""
         changed = command != nominal and command != self._robot.limited(nominal)
-        stuck = self._held_for(pose, nominal, changed, now) >= settings.stuck_time
+        stuck = self._held_for(pose, nominal, changed, now) >= stuck_time
         if obedience.doubt.deviating:
             status = Status.DEVIATING
         elif obedience.standing:
             status = Status.NOT_FOLLOWING
-        elif decision.status is Status.INFEASIBLE:
+        elif not feasible:
             status = Status.INFEASIBLE
         # Pressed against the boundary, h rests a hair to either side of zero.
         elif h < 0.0 and not (stuck and clearance > self._robot.margin / 2):
@@ -60,7 +61,7 @@ class Verdict:
             status = Status.STUCK if stuck else Status.FILTERED
         else:
             status = Status.PASS if command == nominal else Status.LIMITED
-        return Decision(command, status, h, clearance, _REASONS.get(status, ""))
+        return status, _REASONS.get(status, "")
 
     def _held_for(self, pose: Pose, nominal: Command, changed: bool, now: float) -> float:
         """Seconds for which the filter has kept the robot in one place against its command."""

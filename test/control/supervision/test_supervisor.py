@@ -359,3 +359,44 @@ def test_any_floats_give_a_finite_command_within_the_limits(room, steps):
             outputs.append(supervisor.step(time, steady))
             for output in outputs:
                 assert (np.abs(output.command or STOP) <= (0.8, 0.8, 1.0)).all()
+
+
+def test_a_robot_with_a_dead_band_and_exact_odometry_walks_when_it_is_armed_late(room):
+    rig = Rig(room, (1.0, 4.0, 0.0))
+    obey, rig.nominal, rig.armed = rig.plant.send, (0.5, 0.0, 0.0), False
+    rig.plant.send = lambda command: obey(command if command[0] >= 0.15 else STOP)
+    rig.run(2.0)
+    rig.armed = True
+    assert rig.run(4.0)[-1].command == rig.nominal and rig.plant.pose[0] > 1.5
+
+
+def test_a_command_inside_the_dead_band_does_not_lock_out_a_faster_one(room):
+    rig = Rig(room)
+    obey, rig.nominal = rig.plant.send, (0.1, 0.0, 0.0)
+    rig.plant.send = lambda command: obey(command if command[0] >= 0.15 else STOP)
+    assert rig.run(20.0)[-1].decision.status is Status.FROZEN_POSE
+    rig.nominal = (0.5, 0.0, 0.0)
+    assert rig.run(0.3)[-1].command == rig.nominal
+
+
+def test_a_zero_command_every_second_does_not_undo_the_back_off(room):
+    rig = Rig(room)
+    lost = change(pose=(3.0, 4.0, 0.0))
+    for _ in range(60):
+        for rig.nominal, seconds in (((0.5, 0.0, 0.0), 1.0 - TICK), (STOP, TICK)):
+            rig.run(seconds, pose=lost)
+    assert rig.plant.pose[0] - 3.0 < 0.5 * 0.3 + 0.2
+
+
+def test_a_long_pose_timeout_is_kept(room):
+    rig = Rig(room, pose_timeout=3.0)
+    rig.run(0.2)
+    assert rig.run(2.5, pose=silent)[-1].command == FORWARD
+    assert rig.run(0.6, pose=silent)[-1].decision.status is Status.STALE_POSE
+
+
+def test_a_static_map_outlives_an_unreadable_field(room):
+    rig = Rig(room, static_map=True)
+    rig.run(0.2)
+    rig.supervisor.reject_field("the cause")
+    assert statuses(rig.run(0.5, field=silent)) == {Status.PASS}
