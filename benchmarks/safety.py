@@ -53,13 +53,14 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a tenth of the runs")
     parser.add_argument("--first-seed", type=int, default=HELD_OUT, help="picks the scenes")
     parser.add_argument("--map", type=Path, default=WILLOW, help="a large map_server map")
+    parser.add_argument("--ours", action="store_true", help="leave out the other two filters")
     parser.add_argument("--jobs", type=int, help="processes; one a core by default")
     arguments = parser.parse_args()
 
     print("Each cell: collisions / arrivals without one / least clearance in cm.\n")
     print("| Trial | Runs | Ours | Paper's filter | Stop or slow (our own implementation) |")
     print("|---|---|---|---|---|")
-    timidity = []
+    timidity, filters = [], ("ours",) if arguments.ours else tuple(FILTERS)
     with multiprocessing.get_context("spawn").Pool(arguments.jobs) as pool:
         for name in arguments.only:
             title, trial, runs = SUITES[name]
@@ -69,15 +70,13 @@ def main() -> None:
                 continue
             first = arguments.first_seed
             seeds = range(first, first + (runs // 10 if arguments.quick else runs))
-            results = pool.map(
-                functools.partial(trial, filters=tuple(FILTERS), **options), seeds, 1
-            )
+            results = pool.map(functools.partial(trial, filters=filters, **options), seeds, 1)
             cells = (
                 _cell(list(column), name not in ("approach", "cornered"))
                 for column in zip(*results, strict=True)
             )
             print(f"| {title} | {len(seeds)} | {' | '.join(cells)} |", flush=True)
-            if name in ("clutter", "gap"):
+            if name in ("clutter", "gap") and not arguments.ours:
                 timidity.append(_timidity(title, results))
     if timidity:
         print("\n| Our time over the paper filter's | Runs | Median | Worst ", end="")

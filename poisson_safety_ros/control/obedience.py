@@ -24,7 +24,8 @@ _DEVIATING, _TRUSTED = 0.3, 0.1  # strays, beyond the sway of the gait, that beg
 _NOISE = 0.005  # m of motion that no pose can show
 _STRETCH = 0.25  # m of travel that are compared
 _MEMORY = 0.5  # m of travel over which a stray fades
-_FORGIVEN = 2.0  # s of following the commands over which it fades too
+_FORGIVEN = 2.0  # s over which it fades too while the commands are followed, and so does motion
+_SLOWEST = 0.002  # m/s that count as commanded
 _AT_REST = 0.5  # s over which motion fades, with nothing commanded
 _LEAST_WAIT, _LONGEST_WAIT = 2.0, 32.0  # s of keeping away from obstacles after a deviation
 _ROOMY = 0.1  # m of clearance, under which that wait grows
@@ -133,10 +134,10 @@ def _compare(
     latest = _expected(models[SLOW], responses[SLOW], model, sent, newest, times)
     measured = shift(State(before[0], before[1], before[2], 0.0, 0.0, 0.0, 0.0), pose)
     travel = _length(latest[0], latest[1], arm * latest[2])
-    commanded = travel > 1e-4 * interval
+    commanded = travel > _SLOWEST * interval
 
     if interval <= FORGET and not leaps(measured, interval, max_speed):
-        keep = math.exp(-travel / _STRETCH if commanded else -interval / _AT_REST)
+        keep = math.exp(-travel / _STRETCH - interval / (_FORGIVEN if commanded else _AT_REST))
         _accumulate(motions[_MEASURED], keep, measured, arm)
         _accumulate(motions[_EARLIEST], keep, earliest, arm)
         _accumulate(motions[_LATEST], keep, latest, arm)
