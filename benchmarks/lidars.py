@@ -34,6 +34,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=ROBOTS, default=list(ROBOTS))
     parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
     parser.add_argument("--quick", action="store_true", help="a tenth of the runs")
+    parser.add_argument("--runs", type=int, help="of each task; 50 by default, and 5 in MuJoCo")
     parser.add_argument("--first-seed", type=int, default=HELD_OUT, help="picks the scenes")
     arguments = parser.parse_args()
 
@@ -41,7 +42,7 @@ def main() -> None:
     print("|---|---|---|---|---|---|")
     for name in arguments.only:
         run, count = ROBOTS[name]
-        seeds = range(max(count // 10, 1) if arguments.quick else count)
+        seeds = range(arguments.runs or (max(count // 10, 1) if arguments.quick else count))
         for task in arguments.tasks:
             outcomes = [run(task, arguments.first_seed + seed) for seed in seeds]
             print(f"| {name} | {task} | {_row(task, outcomes)} |", flush=True)
