@@ -19,11 +19,12 @@ from .motion import FORGET, PROMPT, SLOW, MotionPredictor, leaps, replayed, shif
 from .records import Floats, Model, State, Table, load, record_type, store
 
 _FIRST_STRAY, _MOST_STRAY = 2.0, 3.0
-_PROOF = 4.0  # sways of travel over which the first stray fades
+_PROOF = 4.0  # times its own weight in travel, over which the first stray fades
 _DEVIATING, _TRUSTED = 0.3, 0.1  # strays, beyond the sway of the gait, that begin and end a report
 _NOISE = 0.005  # m of motion that no pose can show
 _STRETCH = 0.25  # m of travel that are compared
 _MEMORY = 0.5  # m of travel over which a stray fades
+_VEER_MEMORY = 5.0  # m: a wrong heading shows in all travel, and a gait's quirk only in some
 _FORGIVEN = 2.0  # s over which it fades too while the commands are followed, and so does motion
 _SLOWEST = 0.002  # m/s that count as commanded
 _AT_REST = 0.5  # s over which motion fades, with nothing commanded
@@ -85,7 +86,7 @@ class Obedience:
         self._last = (pose, stamp)
         if self.doubt.deviating and self._wait and stamp >= self._until:
             self._start_trial()
-        sway = max(min(self._robot.margin, clearance) / 2, _NOISE)
+        sway = max(min(self._robot.margin, clearance / 2), _NOISE)
         stray, worst, deviates, stood, self.veer = _compare(
             *(self._evidence, self._motions, self._models, model),
             *(motion.responses, motion.sent, motion.newest),
@@ -134,6 +135,7 @@ def _compare(
     latest = _expected(models[SLOW], responses[SLOW], model, sent, newest, times)
     measured = shift(State(before[0], before[1], before[2], 0.0, 0.0, 0.0, 0.0), pose)
     travel = _length(latest[0], latest[1], arm * latest[2])
+    prior = max(min(sway, model.margin / 2), _NOISE)  # m of travel that the first stray counts as
     commanded = travel > _SLOWEST * interval
 
     if interval <= FORGET and not leaps(measured, interval, max_speed):
@@ -142,9 +144,9 @@ def _compare(
         _accumulate(motions[_EARLIEST], keep, earliest, arm)
         _accumulate(motions[_LATEST], keep, latest, arm)
         evidence.travel = keep * evidence.travel + travel
-        evidence.unproven *= math.exp(-travel / (_PROOF * sway))
-        keep, seen, told = math.exp(-travel / _MEMORY), motions[_MEASURED], motions[_LATEST]
-        evidence.worst *= keep
+        evidence.unproven *= math.exp(-travel / (_PROOF * prior))
+        evidence.worst *= math.exp(-travel / _MEMORY)
+        keep, seen, told = math.exp(-travel / _VEER_MEMORY), motions[_MEASURED], motions[_LATEST]
         evidence.along = keep * evidence.along + travel * (told[0] * seen[0] + told[1] * seen[1])
         evidence.across = keep * evidence.across + travel * (told[0] * seen[1] - told[1] * seen[0])
 
@@ -154,13 +156,13 @@ def _compare(
         stands = wanted > _LEAST_MOTION and moved < _STANDING * wanted
         evidence.standing = evidence.standing + interval if stands else 0.0
 
-    error, basis = _error(motions), evidence.travel + sway
+    error, basis = _error(motions), evidence.travel + prior
     beyond_sway = min((error - sway) / basis, _MOST_STRAY)
     if commanded:  # being pushed at rest says nothing of what a command will do
         forgiven = math.exp(-interval / _FORGIVEN) if error < sway else 1.0
         evidence.worst = max(forgiven * evidence.worst, beyond_sway)
-    stray = (error * commanded + _FIRST_STRAY * evidence.unproven * sway) / basis
-    deviates = beyond_sway > _DEVIATING and (commanded or error > 4.0 * sway)
+    stray = (error * commanded + _FIRST_STRAY * evidence.unproven * prior) / basis
+    deviates = beyond_sway > _DEVIATING and (commanded or error > 2.0 * sway)
     veer = math.atan2(evidence.across, evidence.along + _NOISE**3)
     stray = min(max(stray, evidence.worst), _MOST_STRAY)
     return stray, evidence.worst, deviates, evidence.standing, veer
