@@ -135,8 +135,9 @@ def test_the_lidar_demo_passes_the_crate_and_its_bag_replays_from_the_cloud(tmp_
     request = Request(overrides={"source": ["onboard"]})
     from_cloud = replay(tmp_path / "bag", tmp_path / "again", request=request)
     assert from_cloud["topics"]["obstacles"] == "/points (points)"
-    for summary in (from_field, from_cloud):
-        assert "sensor_clock: own" in summary["notes"][0]
+    # The field has the nodes' clock. The cloud shares the pose's, so that is the only one there.
+    for summary, clock in ((from_field, "sensor_clock: own"), (from_cloud, "runs on the pose's")):
+        assert clock in summary["notes"][0]
         assert summary["runs"][0]["judged_share"] > 0.5
 
 
