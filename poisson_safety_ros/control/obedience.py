@@ -20,7 +20,8 @@ from .records import Floats, Model, State, Table, load, record_type, store
 
 _FIRST_STRAY, _MOST_STRAY = 2.0, 3.0
 _PROOF = 4.0  # times its own weight in travel, over which the first stray fades
-_DEVIATING, _TRUSTED = 0.3, 0.1  # strays, beyond the sway of the gait, that begin and end a report
+_DEVIATING, _TRUSTED = 0.22, 0.1  # strays, beyond the sway of the gait, that begin and end a report
+_SWAY = 0.75  # share of the margin that is put down to the gait
 _NOISE = 0.005  # m of motion that no pose can show
 _STRETCH = 0.25  # m of travel that are compared
 _MEMORY = 0.5  # m of travel over which a stray fades
@@ -86,7 +87,7 @@ class Obedience:
         self._last = (pose, stamp)
         if self.doubt.deviating and self._wait and stamp >= self._until:
             self._start_trial()
-        sway = max(min(self._robot.margin, clearance / 2), _NOISE)
+        sway = max(min(_SWAY * self._robot.margin, clearance / 2), _NOISE)
         stray, worst, deviates, stood, self.veer = _compare(
             *(self._evidence, self._motions, self._models, model),
             *(motion.responses, motion.sent, motion.newest),

@@ -50,18 +50,21 @@ class Verdict:
         stuck = self._held_for(pose, nominal, changed, now) >= stuck_time
         if obedience.doubt.deviating:
             status = Status.DEVIATING
-        elif obedience.standing:
-            status = Status.NOT_FOLLOWING
         elif not feasible:
             status = Status.INFEASIBLE
         # Pressed against the boundary, h rests a hair to either side of zero.
         elif h < 0.0 and not (stuck and clearance > self._robot.margin / 2):
             status = Status.RECOVERING
+        elif obedience.standing:
+            status = Status.NOT_FOLLOWING
         elif changed:
             status = Status.STUCK if stuck else Status.FILTERED
         else:
             status = Status.PASS if command == nominal else Status.LIMITED
-        return status, _REASONS.get(status, "")
+        reason = _REASONS.get(status, "")
+        if obedience.standing and status is not Status.NOT_FOLLOWING:
+            reason += f"; {_REASONS[Status.NOT_FOLLOWING]}"
+        return status, reason
 
     def _held_for(self, pose: Pose, nominal: Command, changed: bool, now: float) -> float:
         """Seconds for which the filter has kept the robot in one place against its command."""
