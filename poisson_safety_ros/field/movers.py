@@ -34,6 +34,7 @@ _TRACK = np.dtype(
         ("unseen", np.float64),  # s
         ("sightings", np.int64),
         ("steps", np.int64),  # sightings at which it had taken a new cell
+        ("proven", np.bool_),  # whether it has been seen to go somewhere
         ("flags", np.int64),  # of all its blobs
     ]
 )
@@ -256,7 +257,8 @@ def _shakes(tracks: Table) -> bool:
     """Whether most things go to and fro. It is then the pose that shakes."""
     went = wandered = 0.0
     for track in tracks:
-        went, wandered = went + math.hypot(track.went_x, track.went_y), wandered + track.wandered
+        went += track.wandered if track.proven else math.hypot(track.went_x, track.went_y)
+        wandered += track.wandered
     return went < _STEADY * wandered
 
 
@@ -267,8 +269,13 @@ def _movers(tracks: Table, wander: float, max_speed: float, shaken: bool) -> Flo
     rows, count = np.empty((len(tracks), 7)), 0
     for track in tracks:
         travelled = math.hypot(track.went_x, track.went_y) > max(straight * track.wandered, wander)
-        moving = _LEAST_SPEED < math.hypot(track.vx, track.vy) < 1.5 * max_speed
-        if track.steps >= steps and track.flags & VENTURED and travelled and moving:
+        slowest = _LEAST_SPEED / 2 if track.proven else _LEAST_SPEED
+        moving = slowest < math.hypot(track.vx, track.vy) < 1.5 * max_speed
+        # Once proven it stays so, or it would be lost each time that it stops or turns back.
+        track.proven |= (
+            track.steps >= steps and track.flags & VENTURED != 0 and travelled and moving
+        )
+        if track.proven and moving:
             row, count = rows[count], count + 1
             row[0], row[1], row[2], row[3] = track.x, track.y, track.vx, track.vy
             row[4], row[5], row[6] = track.radius, math.sqrt(track.velocity_variance), track.number

@@ -121,3 +121,10 @@ def test_bad_movers_are_refused(movers):
     field = mapped(seconds=0.1)[0]
     with pytest.raises(ps.PoissonSafetyError, match="movers"):
         ps.SafetyField(field.h, field.geometry, 0.0, movers=movers)
+
+
+def test_a_mover_that_turns_back_is_reported_as_soon_as_it_moves_again():
+    swinging = person(3.0, 2.5, swing=(0.0, 0.75), period=8.0)  # at rest at 2 s
+    for field in mapped(swinging, seconds=4.0)[26:]:
+        (mover,) = field.movers
+        assert mover.vy < 0.0
