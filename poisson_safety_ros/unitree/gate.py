@@ -161,7 +161,7 @@ class Gate:
             self._verdict = (
                 State.LIMITED,
                 f"commands exceed the limits, {self._limits[0]} to {self._limits[1]}, and are "
-                "reduced; give the filter and the bridge the same robot_max_speed, "
+                "scaled down; give the filter and the bridge the same robot_max_speed, "
                 "robot_max_yaw_rate, robot_max_velocity and robot_min_velocity",
             )
         return (vx, vy, wz)
