@@ -34,7 +34,7 @@ _TRACK = np.dtype(
         ("unseen", np.float64),  # s
         ("sightings", np.int64),
         ("steps", np.int64),  # sightings at which it had taken a new cell
-        ("proven", np.bool_),  # whether it has been seen to go somewhere
+        ("proven", np.bool_),  # whether it has gone straight for long enough to leave no doubt
         ("flags", np.int64),  # of all its blobs
     ]
 )
@@ -48,6 +48,7 @@ _GATE = 3.5  # standard deviations
 _OCCLUSION = 0.8  # s for which a confirmed track goes on unseen
 _SHRINKING = 0.4  # s over which a track takes on a smaller size
 _CONFIRMED = 3  # sightings: the third is the first that can contradict the others
+_PROVEN = 2 * _CONFIRMED  # steps
 _LEAST_CELLS = 3  # fewer may be a stray return
 _LEAST_SPEED = 0.1  # m/s
 _STRAIGHT, _VERY_STRAIGHT = 0.5, 0.85  # a mover's progress over the length of its path
@@ -265,17 +266,15 @@ def _shakes(tracks: Table) -> bool:
 @array_kernel
 def _movers(tracks: Table, wander: float, max_speed: float, shaken: bool) -> Floats:
     """A row of :class:`Mover` for each track that has been seen to go somewhere."""
-    steps, straight = (2 * _CONFIRMED, _VERY_STRAIGHT) if shaken else (_CONFIRMED, _STRAIGHT)
     rows, count = np.empty((len(tracks), 7)), 0
     for track in tracks:
-        travelled = math.hypot(track.went_x, track.went_y) > max(straight * track.wandered, wander)
-        slowest = _LEAST_SPEED / 2 if track.proven else _LEAST_SPEED
-        moving = slowest < math.hypot(track.vx, track.vy) < 1.5 * max_speed
+        went, speed = math.hypot(track.went_x, track.went_y), math.hypot(track.vx, track.vy)
+        going = track.flags & VENTURED != 0 and went > wander and speed > _LEAST_SPEED
+        likely = going and track.steps >= _CONFIRMED and went > _STRAIGHT * track.wandered
         # Once proven it stays so, or it would be lost each time that it stops or turns back.
-        track.proven |= (
-            track.steps >= steps and track.flags & VENTURED != 0 and travelled and moving
-        )
-        if track.proven and moving:
+        track.proven |= going and track.steps >= _PROVEN and went > _VERY_STRAIGHT * track.wandered
+        moves = speed > _LEAST_SPEED / 2 if track.proven else likely and not shaken
+        if moves and speed < 1.5 * max_speed:
             row, count = rows[count], count + 1
             row[0], row[1], row[2], row[3] = track.x, track.y, track.vx, track.vy
             row[4], row[5], row[6] = track.radius, math.sqrt(track.velocity_variance), track.number
