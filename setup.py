@@ -3,7 +3,14 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "poisson_safety_ros"
-NODES = ("perception_node", "poisson_node", "filter_node", "nominal_node", "sim_node")
+NODES = (
+    "perception_node",
+    "poisson_node",
+    "filter_node",
+    "nominal_node",
+    "safety_node",
+    "sim_node",
+)
 BRIDGES = ("go2_bridge", "g1_bridge")
 
 setup(

@@ -6,7 +6,6 @@ replay drives the same object.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,34 +13,11 @@ import numpy as np
 from ..errors import SettingError
 from ..maps.occupancy import OccupancyMap
 from ..robot import Robot
-from ..settings import Settings, setting
 from .safety_field import SafetyField
-from .settings import SynthesisSettings
+from .settings import PipelineSettings, SynthesisSettings
 from .synthesizer import Synthesizer
 
 _REORDERING = 1.0  # s; a stamp that falls back further than this is a new clock, not a late grid
-
-
-@dataclass(frozen=True)
-class PipelineSettings(Settings):
-    """Which part of which grid is solved."""
-
-    static_map: bool = setting(False, "The map never changes, so its age does not matter.")
-    solve_window: float = setting(
-        0.0,
-        "Solve only a square of this side around the robot, which needs the pose. 0 solves the "
-        "whole grid.",
-        unit="m",
-        low=0.0,
-        high=1000.0,
-    )
-    occupied_cost: int = setting(
-        65,
-        "Least value in a grid that is an obstacle. 100 suits a Nav2 costmap, whose lower costs "
-        "are inflation. In a grid of only -1, 0, 99 and 100, 99 is always the buffer.",
-        low=1,
-        high=100,
-    )
 
 
 class FieldPipeline:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..errors import SettingError
 from ..settings import Settings, setting
-from ..solver.poisson import BACKENDS, METHODS
+from ..solver.choices import BACKENDS, METHODS
 
 FORCINGS = ("guidance", "distance", "constant", "average_flux")
 
@@ -81,3 +81,25 @@ class SynthesisSettings(Settings):
                 f"obstacle_flux is {self.obstacle_flux}, but each third number must be a flux "
                 "from -1000 to -0.001"
             )
+
+
+@dataclass(frozen=True)
+class PipelineSettings(Settings):
+    """Which part of which grid is solved."""
+
+    static_map: bool = setting(False, "The map never changes, so its age does not matter.")
+    solve_window: float = setting(
+        0.0,
+        "Solve only a square of this side around the robot, which needs the pose. 0 solves the "
+        "whole grid.",
+        unit="m",
+        low=0.0,
+        high=1000.0,
+    )
+    occupied_cost: int = setting(
+        65,
+        "Least value in a grid that is an obstacle. 100 suits a Nav2 costmap, whose lower costs "
+        "are inflation. In a grid of only -1, 0, 99 and 100, 99 is always the buffer.",
+        low=1,
+        high=100,
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..field.pipeline import PipelineSettings
+from ..field.settings import PipelineSettings
 from ..maps.geometry import GridGeometry
 from ..maps.occupancy import OccupancyMap
 from .header import Factory, write_header

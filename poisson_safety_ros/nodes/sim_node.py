@@ -20,7 +20,7 @@ from ..sim.room import BUSY_ROOM
 from ..sim.scene import MapScene, World
 from ..sim.telemetry import Telemetry
 from .interface.loop_settings import SIM_NODE, SimSettings
-from .interface.settings import CommandSettings, FrameSettings
+from .interface.settings import CommandSettings
 from .runtime.base import BaseNode, run
 from .runtime.factory import make
 from .runtime.health import Health, Level
@@ -33,7 +33,7 @@ class SimNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("sim_node", SIM_NODE)
         settings = self.settings[SimSettings]
-        self._frame = self.settings[FrameSettings].fixed_frame
+        self._frame = self.fixed_frame
         self._plant = Plant(settings.start_pose, self.robot.lag, self.robot.delay)
         self._random = np.random.default_rng(settings.seed)
         self._time = self._born = self.now()

@@ -15,10 +15,10 @@ class PoseSettings(Settings):
     """How to read the ``pose`` topic."""
 
     pose_type: str = setting(
-        "pose_stamped",
+        "auto",
         "Message type of the pose: PoseStamped, Odometry, PoseWithCovarianceStamped, or "
-        "mocap4r2's RigidBodies.",
-        choices=("pose_stamped", "odometry", "pose_with_covariance", "rigid_bodies"),
+        "mocap4r2's RigidBodies. auto takes the type that the topic is published with.",
+        choices=("auto", "pose_stamped", "odometry", "pose_with_covariance", "rigid_bodies"),
     )
     rigid_body: str = setting("", "The robot's name among several RigidBodies.")
     pose_frame: str = setting(

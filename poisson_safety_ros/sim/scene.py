@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import ndimage, spatial
 
 from ..maps.geometry import GridGeometry
 from ..maps.occupancy import OccupancyMap
@@ -145,6 +144,8 @@ class MapScene(World):
     def __init__(self, grid: OccupancyMap) -> None:
         self.grid = grid
         self._solid = np.pad(grid.occupied | grid.unknown, 1, constant_values=True)
+        from scipy import ndimage, spatial  # slow, and every node's settings import this file
+
         rim = self._solid & ~ndimage.binary_erosion(self._solid)
         self._rim = spatial.KDTree(np.argwhere(rim)[:, ::-1] - 1.0)
 

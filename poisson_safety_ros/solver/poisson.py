@@ -8,12 +8,10 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, SettingError, SolverError
 from . import devices
+from .choices import BACKENDS, METHODS
 from .cpu import CpuBackend
 from .cuda import CudaBackend
 from .problem import ZERO, Backend, Component, Domain, Outcome, Stack, check_domain, check_number
-
-METHODS = ("auto", "sor", "multigrid")
-BACKENDS = ("auto", "cpu", "cuda")
 
 _log = logging.getLogger(__name__)
 

@@ -173,7 +173,8 @@ def test_other_types_in_a_namespace_and_a_last_zero(graph, pose_type, stamped, e
 def test_publishers_of_the_wrong_type_are_diagnosed(graph):
     graph.publisher(command_type(True), "cmd_vel")
     graph.publisher(POSE_TYPES["odometry"], "pose")
-    graph.start("filter_node", remap={"cmd_vel_nominal": "cmd_vel", "cmd_vel": "cmd_vel_safe"})
+    remap = {"cmd_vel_nominal": "cmd_vel", "cmd_vel": "cmd_vel_safe"}
+    graph.start("filter_node", {"pose_type": "pose_stamped"}, remap)
     graph.wait_for_diagnostic("filter_node", "set enable_stamped_cmd_vel to true")
     assert "Odometry" in graph.wait_for_diagnostic("filter_node", "set pose_type").message
 

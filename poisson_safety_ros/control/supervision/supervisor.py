@@ -16,12 +16,12 @@ from ...pose.clocks import AgeLimit
 from ...pose.faults import Cause, Fault
 from ...pose.frozen import FreezeWatch
 from ...pose.monitor import PoseCheckSettings, PoseMonitor
-from ...pose.readings import PoseReading, PoseSettings
+from ...pose.readings import PoseReading
 from ...robot import STOP, Command, Robot
-from ...settings import Settings, setting
 from ..decision import Decision, Status
 from ..filter import SafetyFilter
 from ..settings import FilterSettings
+from .settings import SUPERVISOR_SETTINGS, SupervisorSettings
 
 TIMER_SHARE = 0.8
 """Of the period: a timer that fires this often stays within it despite jitter."""
@@ -35,40 +35,6 @@ _STATUSES = {
     Cause.JUMP: Status.POSE_JUMP,
     Cause.BAD_CLOCK: Status.BAD_CLOCK,
 }
-
-
-@dataclass(frozen=True)
-class SupervisorSettings(Settings):
-    """When the filter publishes, and what."""
-
-    nominal_timeout: float = setting(
-        0.5,
-        "Stop when the nominal command is older than this.",
-        unit="s",
-        above=0.0,
-        high=10.0,
-        live=True,
-    )
-    clock_timeout: float = setting(
-        0.25,
-        "Stop when the clock stands still for this much real time.",
-        unit="s",
-        above=0.0,
-        high=60.0,
-        live=True,
-    )
-    stop_pub_timeout: float = setting(
-        2.0,
-        "Fall silent after publishing zeros for this long, so that a mux can take over.",
-        unit="s",
-        low=0.1,
-        live=True,
-    )
-    report_only: bool = setting(
-        False,
-        "Publish the nominal command unfiltered, and only report what the filter would do.",
-        live=True,
-    )
 
 
 @dataclass(frozen=True)
@@ -107,7 +73,7 @@ class Supervisor:
         streamed: Whether fields have ever come at a sensor's rate.
     """
 
-    SETTINGS = (Robot, FilterSettings, PoseSettings, PoseCheckSettings, SupervisorSettings)
+    SETTINGS = SUPERVISOR_SETTINGS
 
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
         values = values or {}

@@ -1,6 +1,5 @@
 """Every executable's settings, topics and services. Imports without ROS."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ...robot import Robot
@@ -9,7 +8,7 @@ from ...unitree.settings import BridgeSettings
 from .loop_settings import FILTER_NODE, NOMINAL_NODE, POISSON_NODE, SIM_NODE
 from .parameters import declarations
 from .perception_settings import PERCEPTION_NODE
-from .settings import CommandSettings
+from .settings import CommandSettings, GridSourceSettings
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ _POSE, _TWIST = "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/Twist"
 _ODOMETRY, _TRIGGER = "nav_msgs/msg/Odometry", "std_srvs/srv/Trigger"
 _STATUS = "diagnostic_msgs/msg/DiagnosticStatus"
 
-_ANY_POSE = Endpoint("pose", _POSE, "The robot's pose, of the type that `pose_type` names.")
+_ANY_POSE = Endpoint("pose", _POSE, "The robot's pose, of any type that `pose_type` lists.")
 _NOMINAL = Endpoint("cmd_vel_nominal", _TWIST, "The wanted command, in the body frame.")
 _SAFE = Endpoint("cmd_vel", _TWIST, "The safe command, in the body frame.")
 _FIELD = Endpoint("safety_field", _CLOUD, "h and ∂h/∂t, with the sensor's stamp. Latched.")
@@ -71,7 +70,7 @@ def _bridge(model: str) -> Executable:
     )
 
 
-EXECUTABLES: Mapping[str, Executable] = {
+EXECUTABLES: dict[str, Executable] = {
     "perception_node": Executable(
         "Turns camera frames, scans or point clouds into an occupancy grid.",
         PERCEPTION_NODE,
@@ -152,6 +151,23 @@ EXECUTABLES: Mapping[str, Executable] = {
     "go2_bridge": _bridge("go2"),
     "g1_bridge": _bridge("g1"),
 }
+
+SAFETY_NODE = tuple(
+    dict.fromkeys((GridSourceSettings, *PERCEPTION_NODE, *POISSON_NODE, *FILTER_NODE))
+)
+_STAGES = [EXECUTABLES[name] for name in ("perception_node", "poisson_node", "filter_node")]
+EXECUTABLES["safety_node"] = Executable(
+    "Does the work of the first three nodes in one process. It publishes the grid and the field "
+    "only while they have a subscriber.",
+    SAFETY_NODE,
+    subscribes=(
+        *_STAGES[0].subscribes,
+        Endpoint("occupancy", _GRID, "A map or a costmap, if `perceive` is false."),
+        _NOMINAL,
+    ),
+    publishes=tuple(topic for stage in _STAGES for topic in stage.publishes),
+    services=_STAGES[0].services,
+)
 
 
 def parameter_names() -> set[str]:

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ...control.supervision.supervisor import Supervisor
+from ...control.supervision.settings import SUPERVISOR_SETTINGS
 from ...errors import SettingError
-from ...field.pipeline import FieldPipeline
+from ...field.settings import PipelineSettings, SynthesisSettings
 from ...perception.lidars import LIDARS
 from ...pose.monitor import PoseCheckSettings
 from ...pose.readings import PoseSettings
@@ -77,7 +77,7 @@ class SimSettings(Settings):
     seed: int = setting(0, "Seeds the noise of the sensor and the pose.", low=0)
 
 
-FILTER_NODE = (*Supervisor.SETTINGS, CommandSettings)
-POISSON_NODE = (*FieldPipeline.SETTINGS, PoseSettings)
+FILTER_NODE = (*SUPERVISOR_SETTINGS, CommandSettings)
+POISSON_NODE = (Robot, SynthesisSettings, PipelineSettings, PoseSettings)
 NOMINAL_NODE = (NominalSettings, CommandSettings, PoseSettings, PoseCheckSettings, Robot)
 SIM_NODE = (SimSettings, FrameSettings, CommandSettings, Robot)

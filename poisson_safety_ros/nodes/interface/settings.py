@@ -18,4 +18,15 @@ class CommandSettings(Settings):
 class FrameSettings(Settings):
     """The frame of a node that makes its own poses or grids."""
 
-    fixed_frame: str = setting("map", "The frame of the floor.")
+    fixed_frame: str = setting(
+        "", "The frame of the floor. If empty, it is the first pose's frame, or map without a pose."
+    )
+
+
+@dataclass(frozen=True)
+class GridSourceSettings(Settings):
+    """Where ``safety_node`` gets its grid."""
+
+    perceive: bool = setting(
+        True, "Make the grid from the sensor. If false, read a map or a costmap on occupancy."
+    )

@@ -1,7 +1,8 @@
 """What every node shares: parameters, diagnostics, inputs, timers, start-up and shutdown.
 
-A node subclasses :class:`BaseNode`, wires itself in ``__init__``, and overrides what it needs of
-``warm_up``, ``reconfigure``, ``health`` and ``stop``. Its ``main`` is ``return run(TheNode)``.
+A node subclasses :class:`BaseNode`, wires itself in ``__init__``, and either lists its ``stages``
+or overrides ``warm_up``, ``reconfigure``, ``health`` and ``stop``. Its ``main`` is
+``return run(TheNode)``.
 """
 
 import gc
@@ -12,14 +13,12 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import rclpy
 from rcl_interfaces.msg import SetParametersResult
-from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.exceptions import ParameterException
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
@@ -33,12 +32,23 @@ from ..interface.parameters import Parameters
 from .dead_ports import avoiding_dead_ports
 from .descriptors import descriptor, ros_value
 from .factory import make, message_class
-from .health import Health, Level
-from .inputs import Input, describe, newest_only
+from .health import Health, Level, describe
+from .inputs import Input, newest_only
+from .loop import Loop, Timer
 
 _WATCH_PERIOD = 0.25  # s between looks at the publishers and at the node's health
 _HEARTBEAT = 1.0  # s between diagnostics that say nothing new
+_SWITCH_INTERVAL = 0.0005  # s for which a worker's Python code may keep the node's thread waiting
 _FLUSH_NS = 200_000_000
+
+
+class Stage(Protocol):
+    """A part of a node's work. Each method is as the node's own."""
+
+    def warm_up(self) -> None: ...
+    def reconfigure(self) -> None: ...
+    def health(self) -> Health: ...
+    def stop(self) -> None: ...
 
 
 class BaseNode(Node):
@@ -49,7 +59,11 @@ class BaseNode(Node):
     Attributes:
         settings: ``settings[cls]`` is the current instance of each class. ``Robot`` may be one.
         label: The node's name with its namespace.
+        pose_frame: The first pose's frame, if it stands in for ``fixed_frame``.
+        large_inputs_apart: Whether each ``large`` input's callback runs on a thread of its own.
     """
+
+    large_inputs_apart = False
 
     def __init__(self, name: str, classes: Iterable[type[Settings]], preset: str = "go2") -> None:
         try:
@@ -67,7 +81,9 @@ class BaseNode(Node):
         self.add_on_set_parameters_callback(self._on_parameters)
         self._misspelt = _misspelt(self.settings)
         self.label = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
-        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.pose_frame = ""
+        self.stages: list[Stage] = []
+        self._due: list[Timer] = []
         self._inputs: list[Input] = []
         self._failures: dict[Callable[[], None], str] = {}
         self._reported, self._reported_at = ("", Level.OK), 0.0
@@ -80,18 +96,29 @@ class BaseNode(Node):
     def robot(self) -> Robot:
         return self.settings[Robot]
 
+    @property
+    def fixed_frame(self) -> str:
+        """The frame of the node's own grids: as given, or else that of the first pose."""
+        return str(self.settings.values["fixed_frame"].lstrip("/") or self.pose_frame or "map")
+
     def warm_up(self) -> None:
         """Compile and load whatever would delay the first message. Runs before ``ready``."""
+        for stage in self.stages:
+            stage.warm_up()
 
     def reconfigure(self) -> None:
         """Apply ``settings`` after a live change. A PoissonSafetyError refuses the change."""
+        for stage in self.stages:
+            stage.reconfigure()
 
     def health(self) -> Health:
         """The node's own state. Unusable messages and wrong types are added to it."""
-        return Health(Level.OK, "running")
+        return self.stages[0].health() if self.stages else Health(Level.OK, "running")
 
     def stop(self) -> None:
         """The last act before shutdown, while publishing still works."""
+        for stage in self.stages:
+            stage.stop()
 
     def now(self) -> float:
         """ROS time in seconds, which is simulated under ``use_sim_time``."""
@@ -107,7 +134,7 @@ class BaseNode(Node):
 
     def subscribe(
         self,
-        type_name: str,
+        type_name: str | Sequence[str],
         topic: str,
         callback: Callable[[Any], None],
         large: bool = False,
@@ -116,12 +143,15 @@ class BaseNode(Node):
         """Call ``callback`` with the newest message. What it raises becomes a diagnostic.
 
         ``large`` is for images, clouds and grids, latched or not. ``remedy`` says what to do about
-        a publisher of another type.
+        a publisher of another type. Callbacks that are ready together run in the order of
+        these calls.
         """
-        self._inputs.append(Input(self, type_name, topic, callback, large, remedy))
+        types = [type_name] if isinstance(type_name, str) else type_name
+        apart = large and self.large_inputs_apart
+        self._inputs.append(Input(self, types, topic, callback, large, remedy, apart))
         return self._inputs[-1]
 
-    def every(self, period: float, callback: Callable[[], None]) -> Any:
+    def every(self, period: float, callback: Callable[[], None]) -> Timer:
         """A timer on real time, so it runs while a simulated clock is paused. It never raises."""
 
         def guarded() -> None:
@@ -132,7 +162,24 @@ class BaseNode(Node):
             else:
                 self._failures.pop(callback, None)
 
-        return self.create_timer(period, guarded, clock=self._steady)
+        self._due.append(Timer(period, guarded))
+        return self._due[-1]
+
+    def spin(self, ended: Callable[[], object]) -> None:
+        """Serve messages, requests and timers until ``ended()``."""
+        loop = Loop(self)
+        self._due[0].due = 0.0  # the publishers were discovered during the warm-up
+        while not ended():
+            ours = [each.subscription for each in self._inputs]
+            # The others are /clock and TF, which must be current before ours are served.
+            loop.turn([each for each in self.subscriptions if each not in ours] + ours, self._due)
+
+    def end(self) -> None:
+        """Stop, and leave the graph."""
+        self.stop()
+        for each in self._inputs:
+            each.close()
+        self.destroy_node()
 
     def report(self) -> None:
         """Publish the node's health if it is news or a heartbeat is due, and log what is news."""
@@ -201,18 +248,16 @@ def run(build: Callable[[], BaseNode]) -> int:
     try:
         _initialise()
         node = build()
-        if type(node).warm_up is not BaseNode.warm_up:
+        if node.stages or type(node).warm_up is not BaseNode.warm_up:
             node.get_logger().info("warming up; a first run compiles its kernels")
         warming_up = True
         if not signals:
             node.warm_up()
         warming_up = False
         gc.freeze()  # or each full collection would walk all that numba and scipy have loaded
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
+        sys.setswitchinterval(_SWITCH_INTERVAL)
         node.get_logger().info("ready")
-        while not signals:
-            executor.spin_once()  # the node's timers bound the wait
+        node.spin(lambda: signals)
     except KeyboardInterrupt:
         pass
     except (PoissonSafetyError, OSError) as error:
@@ -221,8 +266,7 @@ def run(build: Callable[[], BaseNode]) -> int:
     finally:
         warming_up = False
         if node is not None:
-            node.stop()
-            node.destroy_node()
+            node.end()
         rclpy.try_shutdown()
     return 0
 

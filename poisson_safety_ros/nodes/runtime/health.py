@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...errors import PoissonSafetyError
 from .factory import make
 
 
@@ -42,6 +43,12 @@ class Health:
             hardware_id="poisson_safety_ros",
             values=pairs,
         )
+
+
+def describe(error: Exception) -> str:
+    """An exception as one line."""
+    kind = "" if isinstance(error, PoissonSafetyError) else f"{type(error).__name__}: "
+    return kind + " ".join(str(error).split())
 
 
 def _text(value: Any) -> str:

@@ -2,13 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from ...errors import PoissonSafetyError
 from .factory import message_class
+from .health import describe
+from .newest_worker import NewestWorker
 
 
 def newest_only(reliable: bool, latched: bool = False, depth: int = 1) -> QoSProfile:
@@ -28,12 +29,6 @@ def best_match(publishers: Iterable[Any], type_name: str) -> tuple[bool, bool] |
     return (reliable, reliable and kept) if offers else None
 
 
-def describe(error: Exception) -> str:
-    """An exception as one line."""
-    kind = "" if isinstance(error, PoissonSafetyError) else f"{type(error).__name__}: "
-    return kind + " ".join(str(error).split())
-
-
 class Input:
     """One subscribed topic.
 
@@ -41,65 +36,93 @@ class Input:
     with any one of its fragments, and a latched one is only resent on request; so a ``large``
     input turns reliable, and then latched, for as long as all its publishers offer that.
 
+    Given several types, it reads the one that the topic is published with, and none while there
+    are two.
+
     Attributes:
         topic: The name after remapping.
+        subscription: rclpy's, which is replaced as the publishers change.
         count: Messages received.
-        problem: Why the last message could not be used; empty if it could.
         mismatch: Names a publisher of another type; empty if there is none.
     """
 
     def __init__(
         self,
         node: Any,
-        type_name: str,
+        types: Sequence[str],
         topic: str,
         callback: Callable[[Any], None],
         large: bool,
         remedy: str,
+        own_thread: bool = False,
     ) -> None:
-        self._node, self._type, self._name, self._callback = node, type_name, topic, callback
+        self._node, self._types, self._name = node, types, topic
+        self._worker = NewestWorker(callback) if own_thread else None
+        self._callback = self._worker.offer if self._worker else callback
         self._large, self._remedy = large, remedy
+        self._type, self._chosen = types[0], len(types) == 1
         self._arrival = -math.inf
         self.count = 0
-        self.problem = self.mismatch = ""
+        self._problem = self.mismatch = ""
         self._subscribe(reliable=False, latched=False)
-        self.topic: str = self._subscription.topic_name
+        self.topic: str = self.subscription.topic_name
 
     @property
     def silence(self) -> float:
         """Seconds of real time since the last message; infinite before the first."""
         return time.monotonic() - self._arrival
 
+    @property
+    def problem(self) -> str:
+        """Why the last message could not be used; empty if it could."""
+        problem = self._worker.problem if self._worker else self._problem
+        return problem and f"{self.topic}: {problem}"
+
+    def close(self) -> None:
+        if self._worker:
+            self._worker.close()
+
     def follow_publishers(self) -> None:
         """Look at who publishes now, and adapt to them."""
         everyone = self._node.get_publishers_info_by_topic(self._name)  # rclpy remaps it
+        offered = sorted({each.topic_type for each in everyone})
+        usable = [kind for kind in offered if kind in self._types]
+        before = (self._type, self._mode)
+        if len(usable) > 1 and not self._chosen:
+            self.mismatch = f"{self.topic} is published as {' and '.join(usable)}; {self._remedy}"
+            return
+        if len(usable) == 1 and (usable != [self._type] or not self._chosen):
+            message_class(usable[0])  # if it is not installed, that is the diagnostic
+            self._type, self._chosen = usable[0], True
+            self._node.get_logger().info(f"{self.topic} is read as {self._type}")
+        remedy = f"; {self._remedy}" * bool(self._remedy)
+        others = (kind for kind in offered if kind != self._type)
         self.mismatch = next(
-            (
-                f"{self.topic} is published as {other.topic_type} but read as {self._type}"
-                + (f"; {self._remedy}" if self._remedy else "")
-                for other in everyone
-                if other.topic_type != self._type
-            ),
+            (f"{self.topic} is published as {o} but read as {self._type}{remedy}" for o in others),
             "",
         )
-        mode = best_match(everyone, self._type)
-        if self._large and mode and mode != self._mode:
-            self._node.destroy_subscription(self._subscription)
+        mode = (self._large and best_match(everyone, self._type)) or self._mode
+        if (self._type, mode) != before:
+            self._node.destroy_subscription(self.subscription)
             self._subscribe(*mode)
 
     def _subscribe(self, reliable: bool, latched: bool) -> None:
         self._mode = (reliable, latched)
-        self._subscription = self._node.create_subscription(
+        self.subscription = self._node.create_subscription(
             message_class(self._type), self._name, self._receive, newest_only(reliable, latched)
         )
 
     def _receive(self, message: Any) -> None:
-        self._arrival = time.monotonic()
-        self.count += 1
         try:
+            if not self._chosen:
+                self.follow_publishers()
+                if not self._chosen:
+                    return
+            self._arrival = time.monotonic()
+            self.count += 1
             self._callback(message)
         except Exception as error:
-            self.problem = f"{self.topic}: {describe(error)}"
+            self._problem = describe(error)
             self._node.report()
         else:
-            self.problem = ""
+            self._problem = ""

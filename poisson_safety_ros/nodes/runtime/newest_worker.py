@@ -4,11 +4,11 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from .inputs import describe
+from .health import describe
 
 
 class NewestWorker:
-    """Calls ``work`` off the executor's thread.
+    """Calls ``work`` off the node's own thread.
 
     Attributes:
         problem: What the last call raised; empty if it succeeded.

@@ -17,10 +17,13 @@ def subscribe_pose(
 ) -> Input:
     """Subscribe as the node's PoseSettings say."""
     settings = node.settings[PoseSettings]
+    adopts = node.settings.values.get("fixed_frame") == ""
 
     def receive(message: Any) -> None:
         try:
             reading = read_pose(message, settings)
+            if adopts and not node.pose_frame:
+                _adopt_frame(node, reading.frame)
         except InputError as error:
             if on_error is None:
                 raise
@@ -28,5 +31,21 @@ def subscribe_pose(
         else:
             on_reading(reading)
 
-    remedy = "set pose_type to match"
-    return node.subscribe(POSE_TYPES[settings.pose_type], "pose", receive, remedy=remedy)
+    named = POSE_TYPES.get(settings.pose_type)
+    remedy = "set pose_type to match" if named else "keep one publisher, or set pose_type"
+    return node.subscribe(named or tuple(POSE_TYPES.values()), "pose", receive, remedy=remedy)
+
+
+def _adopt_frame(node: BaseNode, frame: str) -> None:
+    values = node.settings.values
+    camera = values.get("perceive", True) and (
+        values.get("source") == "camera" or values.get("cameras")
+    )
+    if camera and frame.endswith("odom"):
+        raise InputError(
+            f"the pose is in frame {frame!r}, which starts wherever the robot did, but a fixed "
+            "camera is calibrated in the room; use motion capture, or set fixed_frame to confirm"
+        )
+    if frame:
+        node.pose_frame = frame
+        node.get_logger().info(f"fixed_frame is {frame!r}, the frame of the first pose")

@@ -15,7 +15,6 @@ from ...perception.ranges.settings import RangeSettings
 from ...pose.jumps import JumpSettings
 from ...pose.sensor_clock import InputClocks
 from ..interface.perception_settings import PerceptionSettings
-from ..interface.settings import FrameSettings
 from ..runtime.base import BaseNode
 from ..runtime.health import Health, Level
 
@@ -26,14 +25,14 @@ _SOURCES = {
 
 
 class RangeSource:
-    """Maps each sweep on the executor's thread."""
+    """Maps each sweep on the thread that its input calls back on."""
 
     def __init__(
         self, node: BaseNode, clocks: InputClocks, publish: Callable[[OccupancyMap, float], None]
     ) -> None:
         self._clocks, self._now, self._publish = clocks, node.now, publish
         self._settings = node.settings[PerceptionSettings]
-        self._fixed_frame = node.settings[FrameSettings].fixed_frame.lstrip("/")
+        self._node = node
         self._pipeline = RangePipeline(
             node.robot,
             node.settings[RangeSettings],
@@ -56,7 +55,7 @@ class RangeSource:
         self._pipeline.mapper.warm_up()
 
     def close(self) -> None:
-        """There is nothing to end: sweeps are mapped on the executor's thread."""
+        """There is nothing to end: the thread belongs to the input."""
 
     def health(self) -> Health:
         mounting, doubt = "tf2" if self._pipeline.from_tf else "sensor_mount", self._pipeline.doubt
@@ -67,7 +66,7 @@ class RangeSource:
         started, now, frame = time.monotonic(), self._now(), frame_of(message)
         returns = self._read(message)
         stamp = self._clocks.sensor(stamp_of(message), now, returns.span)
-        in_world = self._topic == "points" and frame == self._fixed_frame
+        in_world = self._topic == "points" and frame == self._node.fixed_frame
         lookup = None if self._tf is None else self._look_up
         grid = self._pipeline.update(returns, stamp, frame, lookup, in_world)
         self._publish(grid, stamp)

@@ -8,7 +8,7 @@ from poisson_safety_ros.nodes.interface.catalogue import EXECUTABLES
 
 pytestmark = pytest.mark.ros
 
-LOOP = [name for name in EXECUTABLES if name.endswith("_node")]
+LOOP = [name for name in EXECUTABLES if name.endswith("_node") and name != "safety_node"]
 OF_ROS = {"/diagnostics", "/rosout", "/parameter_events"}
 
 
