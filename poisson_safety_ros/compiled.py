@@ -1,5 +1,6 @@
 """How this package compiles with numba: lazily, cached on disk, and without the GIL."""
 
+import contextlib
 import functools
 import re
 import zlib
@@ -8,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from numba import njit
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 # Reference counting is off unless a kernel allocates: it would cost more than a coarse level.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -37,10 +40,18 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename)):08x}"
-    try:
-        return njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither the package nor the user's cache folder can be written.
-        return njit(**options)(function)
+    dispatcher = njit(**options)(function)
+    # This is raised if neither the package nor the user's cache folder can be written.
+    with contextlib.suppress(RuntimeError):
+        dispatcher._cache = _Cache(function)
+    return dispatcher
+
+
+class _Cache(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Load a kernel without first loading the compiler, which takes 0.4 s and 40 MB."""
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
 
 
 @functools.cache

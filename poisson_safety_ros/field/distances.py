@@ -2,14 +2,16 @@
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from ..maps.distance import depth_in_cells, distance_to_cells
 from ..maps.occupancy import OccupancyMap
 from ..robot import Robot
 from .domain import Cells, Domain
+
+_CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
 
 
 class SignedDistances(NamedTuple):
@@ -34,7 +36,9 @@ def signed_distances(
     if unknown.any():
         solid = side * (distance_to_cells(grid.occupied, walled=True) - depth)
         # The way out of unknown cells leads to floor that borders on them, not through a wall.
-        frontier = ndimage.binary_dilation(unknown) & ~(unknown | grid.occupied)
+        frontier = cv2.dilate(unknown.view(np.uint8), _CROSS).view(bool) & ~(
+            unknown | grid.occupied
+        )
         np.copyto(depth, distance_to_cells(frontier, walled=False), where=unknown)
     signed = domain.distance - side * depth
     if domain.wide_buffer:

@@ -1,8 +1,8 @@
 """The boundary flux b < 0: the slope that h should have at each obstacle."""
 
 import numpy as np
+import scipy  # its parts load on first use
 from numpy.typing import ArrayLike, NDArray
-from scipy import ndimage, spatial
 
 from ..errors import InputError
 from .domain import Cells, Domain
@@ -35,10 +35,10 @@ def boundary_flux(
 
     # The map's edge is an obstacle too, and is one with whatever touches it.
     solid = np.pad(obstacles, 1, constant_values=True)
-    labels, _ = ndimage.label(solid, structure=np.ones((3,) * solid.ndim))
-    surface = np.argwhere(solid & ndimage.binary_dilation(~solid))
+    labels, _ = scipy.ndimage.label(solid, structure=np.ones((3,) * solid.ndim))
+    surface = np.argwhere(solid & scipy.ndimage.binary_dilation(~solid))
     rim = np.column_stack(np.unravel_index(domain.rim, obstacles.shape)) + 1
-    owner = labels[tuple(surface[spatial.KDTree(surface).query(rim)[1]].T)]
+    owner = labels[tuple(surface[scipy.spatial.KDTree(surface).query(rim)[1]].T)]
 
     # In a volume a point (x, y) names what stands there, so floor and ceiling are left out.
     standing = np.argwhere(solid if solid.ndim == 2 else solid[1:-1])

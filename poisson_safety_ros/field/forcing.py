@@ -1,8 +1,8 @@
 """The paper's forcing functions f < 0, and the guidance field behind one of them."""
 
 import numpy as np
+import scipy  # its parts load on first use
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from ..compiled import array_kernel
 from ..solver.poisson import PoissonSolver
@@ -19,7 +19,7 @@ def distance_forcing(domain: Domain, alpha: float) -> Cells:
 
 def average_flux_forcing(domain: Domain, flux: Cells) -> Cells:
     """f = b̄ Area / Volume in each piece of Ω, so that each has the mean flux b̄."""
-    pieces, count = ndimage.label(domain.free)
+    pieces, count = scipy.ndimage.label(domain.free)
     total = np.bincount(pieces.ravel()[domain.rim], flux * domain.area, minlength=count + 1)
     volume = np.maximum(np.bincount(pieces.ravel()), 1)
     return (total / volume / domain.geometry.resolution).astype(np.float32)[pieces]

@@ -4,8 +4,8 @@ import functools
 import math
 
 import numpy as np
+import scipy  # its parts load on first use
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from ..compiled import array_kernel
 from ..maps.distance import distance_to_cells
@@ -65,7 +65,7 @@ def poisson_interior(h: Cells, domain: Domain, solver: PoissonSolver, reach: int
     solver.set_domain(np.pad(~domain.free, beyond, constant_values=True), 1.0)
     well = solver.solve(1.0).values[(slice(beyond, -beyond),) * h.ndim]
     well = np.minimum(well, -1.0 / (2 * h.ndim))
-    shared = ndimage.maximum_filter(domain.free, size=2 * reach + 1) & ~domain.free
+    shared = scipy.ndimage.maximum_filter(domain.free, size=2 * reach + 1) & ~domain.free
     h[~domain.free] = (well * (h[shared] / well[shared]).max())[~domain.free]
 
 

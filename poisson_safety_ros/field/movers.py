@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize
 
 from ..compiled import array_kernel, kernel, part
 from ..maps.geometry import GridGeometry
 from ..maps.occupancy import OccupancyMap
+from .assignment import linear_sum_assignment
 from .blobs import ENTERED, GROWN, OCCUPIED, VENTURED, Flags, Floats, find_blobs
 from .domain import Cells
 from .rates import resample
@@ -80,7 +80,7 @@ class MoverTracker:
             expected = _predict(self._tracks, interval)
             blobs = find_blobs(flags, grid.geometry, expected)
             costs, near = _costs(self._tracks, blobs, grid.resolution / interval)
-            seen, matched = optimize.linear_sum_assignment(costs)
+            seen, matched = linear_sum_assignment(costs)
             valid = costs[seen, matched] < _IMPOSSIBLE
             pairs = seen[valid], near[matched[valid]]
             self._tracks = _followed(self._tracks, blobs, *pairs, self._numbered, max_speed)

@@ -5,7 +5,7 @@ import functools
 import math
 
 import numpy as np
-from scipy import ndimage
+import scipy  # its parts load on first use
 
 from ..compiled import array_kernel, kernel
 from ..maps.geometry import GridGeometry, as_volume
@@ -24,7 +24,7 @@ def resample(layer: Cells, old: GridGeometry, new: GridGeometry) -> Cells:
     if (shift := _whole_shift(old, new)) is None:
         matrix = old.rotation.T @ new.rotation * (new.resolution / old.resolution)
         offset = old.to_cells(new.to_world(np.zeros(new.ndim)))
-        cells = ndimage.affine_transform(
+        cells = scipy.ndimage.affine_transform(
             layer, matrix[::-1, ::-1], offset[::-1], new.shape, order=1, mode="nearest"
         )
     else:

@@ -4,8 +4,8 @@ import functools
 from typing import Any
 
 import numpy as np
+import scipy  # its parts load on first use
 from numpy.typing import ArrayLike, NDArray
-from scipy import ndimage
 
 from ..compiled import kernel
 from ..errors import InputError
@@ -137,7 +137,7 @@ class Synthesizer:
             h = interior.depth_outside(domain) * np.float32(-grid.resolution)
         if len(bump) > 1:
             for axis in range(h.ndim):
-                h = ndimage.convolve1d(h, bump, axis, mode="nearest")
+                h = scipy.ndimage.convolve1d(h, bump, axis, mode="nearest")
         return h, domain
 
     def _safety_function(

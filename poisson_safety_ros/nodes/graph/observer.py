@@ -38,9 +38,9 @@ class Observer:
         self.node.destroy_node()
         self._context.try_shutdown()
 
-    def spin_once(self) -> None:
+    def spin_once(self, seconds: float = 0.02) -> None:
         """Serve one callback, or wait a moment for one."""
-        self._executor.spin_once(timeout_sec=0.02)
+        self._executor.spin_once(timeout_sec=seconds)
 
     def tap(
         self, type_name: str, topic: str, keep: Callable[[bytes, float], None], latched: bool

@@ -43,6 +43,8 @@ class Input:
         topic: The name after remapping.
         subscription: rclpy's, which is replaced as the publishers change.
         count: Messages received.
+        rest: Seconds after a message in which the next does not wake the node. The newest one is
+            still taken before any other callback, so this only thins out a fast stream.
         mismatch: Names a publisher of another type; empty if there is none.
     """
 
@@ -62,7 +64,7 @@ class Input:
         self._large, self._remedy = large, remedy
         self._type, self._chosen = types[0], len(types) == 1
         self._arrival = -math.inf
-        self.count = 0
+        self.count, self.rest = 0, 0.0
         self._problem = self.mismatch = ""
         self._subscribe(reliable=False, latched=False)
         self.topic: str = self.subscription.topic_name
@@ -71,6 +73,10 @@ class Input:
     def silence(self) -> float:
         """Seconds of real time since the last message; infinite before the first."""
         return time.monotonic() - self._arrival
+
+    @property
+    def rests_until(self) -> float:
+        return self._arrival + self.rest
 
     @property
     def problem(self) -> str:

@@ -6,11 +6,14 @@ one wait set, and uses only calls that rclpy's executors make in every release f
 It serves no clients, actions or rclpy timers.
 """
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from rclpy.impl.implementation_singleton import rclpy_implementation
+
+from .inputs import Input
 
 
 class Timer:
@@ -36,8 +39,12 @@ class Loop:
         self._sizes = (0, 0)
         self._wait_set: Any = None
 
-    def turn(self, subscriptions: Sequence[Any], timers: Sequence[Timer]) -> None:
+    def turn(self, inputs: Sequence[Input], timers: Sequence[Timer]) -> None:
         """Wait until something is ready. Then serve messages, requests and timers, in order."""
+        ours, now = [each.subscription for each in inputs], time.monotonic()
+        # The others are /clock and TF, which must be current before ours are served.
+        subscriptions = [each for each in self._node.subscriptions if each not in ours] + ours
+        resting = {each.subscription: each.rests_until for each in inputs if each.rests_until > now}
         services = list(self._node.services)
         if (sizes := (len(subscriptions), len(services))) != self._sizes:
             context = self._node.context.handle
@@ -46,15 +53,17 @@ class Loop:
         waiting = self._wait_set
         waiting.clear_entities()
         for subscription in subscriptions:
-            waiting.add_subscription(subscription.handle)
+            if subscription not in resting:
+                waiting.add_subscription(subscription.handle)
         for service in services:
             waiting.add_service(service.handle)
-        waiting.wait(max(int((min(timer.due for timer in timers) - time.monotonic()) * 1e9), 0))
+        due = min(*(timer.due for timer in timers), *resting.values(), now + 1.0)
+        waiting.wait(max(math.ceil((due - time.monotonic()) * 1e9), 0))
 
         # Both lists are read first, since a callback may destroy a subscription.
         messages = waiting.get_ready_entities("subscription")
         requests = waiting.get_ready_entities("service")
-        for each in [each for each in subscriptions if each.handle.pointer in messages]:
+        for each in [s for s in subscriptions if s in resting or s.handle.pointer in messages]:
             if (taken := each.handle.take_message(each.msg_type, each.raw)) is not None:
                 each.callback(taken[0])
         for each in [each for each in services if each.handle.pointer in requests]:

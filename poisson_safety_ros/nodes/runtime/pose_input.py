@@ -9,6 +9,8 @@ from ...pose.readings import PoseReading, PoseSettings
 from .base import BaseNode
 from .inputs import Input
 
+_REST = 0.015  # s; poses come at up to 500 Hz, and each costs as much as a step of the filter
+
 
 def subscribe_pose(
     node: BaseNode,
@@ -33,7 +35,9 @@ def subscribe_pose(
 
     named = POSE_TYPES.get(settings.pose_type)
     remedy = "set pose_type to match" if named else "keep one publisher, or set pose_type"
-    return node.subscribe(named or tuple(POSE_TYPES.values()), "pose", receive, remedy=remedy)
+    poses = node.subscribe(named or tuple(POSE_TYPES.values()), "pose", receive, remedy=remedy)
+    poses.rest = _REST
+    return poses
 
 
 def _adopt_frame(node: BaseNode, frame: str) -> None:

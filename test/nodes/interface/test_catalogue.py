@@ -25,3 +25,10 @@ def test_one_name_means_one_thing():
 def test_the_catalogue_loads_without_ros():
     code = "import sys; sys.modules['rclpy'] = None; import poisson_safety_ros.nodes.reference"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_reading_the_settings_loads_no_slow_library():
+    """Every node and the launch's check do it."""
+    code = "import sys, poisson_safety_ros.nodes.interface.catalogue; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"numba", "scipy", "cv2", "PIL", "torch"} & set(loaded)
