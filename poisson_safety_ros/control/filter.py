@@ -21,13 +21,14 @@ from .obedience import Obedience
 from .qp import QuadraticProgram
 from .records import Model, record
 from .settings import FilterSettings
-from .shaping import Release, outside_deadband
+from .shaping import Release, outside_deadband, single_axes
 from .verdict import Verdict
 
 _SLOWEST_LOOP = 0.6  # s between steps; a longer gap is a pause
 _SAME_PACE = 0.005  # s of jitter in the interval between steps
 _UNTRACKED_CLOSING = 2.0  # m/s, a brisk walk: the most that ∂h/∂t alone is believed
 _DODGING_GAMMA = 3.0  # 1/s: a dodge cannot wait for the gentle approach of a lower gamma
+_FAINT = 1e-3  # share of a command that asks for motion, but for none in particular
 _WILD = 100.0  # m/s or rad/s; a larger velocity that a caller reports is taken as this
 
 
@@ -198,13 +199,27 @@ class SafetyFilter:
             layers, pace, ahead, age, closing, doubt.stray, target, inside
         )
         command = wanted if wanted == nominal else outside_deadband(self.robot, wanted, aim)
-        if command != STOP:
-            command = guarded(
-                *(layers.signed, layers.solid, layers.frame, layers.movers, age, self._discs),
-                *(model, self._motion.responses, ahead, tuple(doubt), command),
-            )
+        command = self._guarded(layers, age, command)
+        if inside and command == STOP != wanted:
+            # So close to an obstacle only some directions pass. First try simply to back out.
+            faint = (_FAINT * target[0], _FAINT * target[1], _FAINT * target[2])
+            backing = self._program.predictive(
+                layers, pace, ahead, age, closing, doubt.stray, faint, inside
+            )[0]
+            ways = (backing, *single_axes(wanted), *single_axes(backing))
+            passed = (self._guarded(layers, age, way) for way in ways)
+            command = next((way for way in passed if way != STOP), STOP)
         self._release.record(command)
         return command, clear and feasible
+
+    def _guarded(self, layers: Layers, age: float, command: Command) -> Command:
+        if command == STOP:
+            return STOP
+        return guarded(
+            *(layers.signed, layers.solid, layers.frame, layers.movers, age, self._discs),
+            *(self._model, self._motion.responses, self._motion.ahead),
+            *(record(self._obedience.doubt), command),
+        )
 
     def _time_the_loop(self, now: float) -> None:
         """Steps that come more slowly than ``period`` lengthen it."""

@@ -7,17 +7,22 @@ Otherwise less of it is sent, or zero. So zero is always a safe next command, by
 With c the clearance of a disc along the path and c₀ its value at the start:
 
     for every lag and delay within the tolerance:     c ≥ min(margin / 2, c₀)
-    also if the robot ignores any axes, and strays:   c - stray · travel ≥ the floor of _reserve
+    if the robot ignores any of its axes:             c ≥ min(margin / 4, c₀)
+    if it strays as well:                             c - stray · travel ≥ the floor of _reserve
     for a disc whose centre is in unknown cells:      c ≥ c₀, towards occupied cells
+    for a disc that overlaps occupied cells:          it nears no point of any that it can reach
+    until its steps have shown the heading:           they are short, or clear at any heading
     wherever a mover may be within the margin:        the robot does not move towards it
 """
 
 import math
+from typing import NamedTuple
 
 from ..compiled import kernel, part
 from ..robot import Command
-from .layers import RIDGE, Cells, Frame, sample
+from .layers import RIDGE, Cells, Frame, sample, to_cells
 from .motion import CONFIGURED, SLOW, VEERED, advanced
+from .obedience import Doubt
 from .records import Floats, Model, State, Table, disc_centre, disc_speed, load, turned
 
 _STOP = (0.0, 0.0, 0.0)
@@ -28,8 +33,20 @@ _LEAST_TRIAL = 0.005  # m
 _UNEXPLAINED = 0.3  # stray
 _ROUNDING = 1e-6  # m
 _SPLINE_VARIANCE = 2 / 3  # cells²: at a corner a sample exceeds the distance, as field.domain shows
+_DIAGONAL = 1.5  # cells. A disc that is deeper than this in occupied cells cannot really be there.
 _TICK, _TICKS = 0.05, 60  # s, along the path past movers
 _AT_REST = 0.05  # m/s towards a mover
+
+
+class _Path(NamedTuple):
+    """One disc, from the moment at which the command takes effect under one response."""
+
+    frame: Frame
+    disc: Floats
+    radius: float
+    model: Model
+    response: Table
+    start: State
 
 
 @kernel
@@ -43,16 +60,18 @@ def guarded(
     model: Model,
     responses: Table,
     ahead: Table,
-    doubt: tuple[float, bool, bool],
+    doubt: Doubt,
     command: Command,
 ) -> Command:
-    """As much of ``command`` as passes. ``doubt`` is a Doubt, and ``age`` that of the movers."""
+    """As much of ``command`` as passes. ``age`` is that of the movers."""
     passes, fails, share = 0.0, 1.0, 1.0
     for _ in range(_HALVINGS + 1):
         trial = (share * command[0], share * command[1], share * command[2])
-        if _stays_clear(
-            signed, solid, frame, discs, model, responses, ahead, doubt, trial
-        ) and _spares_movers(movers, age, discs, model, responses, ahead, trial):
+        if (
+            _clear_at_any_heading(solid, frame, model, responses, ahead, doubt, trial)
+            and _stays_clear(signed, solid, frame, discs, model, responses, ahead, doubt, trial)
+            and _spares_movers(movers, age, discs, model, responses, ahead, trial)
+        ):
             if share == 1.0:
                 return command
             passes = share
@@ -64,6 +83,35 @@ def guarded(
 
 
 @part
+def _kept(model: Model) -> float:
+    return max(model.margin / 2, _LEAST_KEPT)
+
+
+@part
+def _furthest(model: Model, response: Table, start: State, command: Command) -> float:
+    """The most that a disc moves from ``start`` until it is at rest."""
+    coasting = response.lag * disc_speed((start.vx, start.vy, start.wz), model.arm)
+    return model.period * disc_speed(command, model.arm) + coasting
+
+
+@part
+def _clear_at_any_heading(
+    solid: Cells,
+    frame: Frame,
+    model: Model,
+    responses: Table,
+    ahead: Table,
+    doubt: Doubt,
+    command: Command,
+) -> bool:
+    """A wrong heading misplaces the discs of a long body, and shows only once that has walked."""
+    start = load(ahead[SLOW])
+    travel = start.travel + _furthest(model, responses[SLOW], start, command)
+    room = sample(solid, frame, start.x, start.y)[0] - model.radius - model.arm
+    return model.arm == 0.0 or doubt.unproven * travel <= max(room, 2.0 * _kept(model))
+
+
+@part
 def _stays_clear(
     signed: Cells,
     solid: Cells,
@@ -72,79 +120,92 @@ def _stays_clear(
     model: Model,
     responses: Table,
     ahead: Table,
-    doubt: tuple[float, bool, bool],
+    doubt: Doubt,
     command: Command,
 ) -> bool:
     radius = math.sqrt(model.radius**2 + _SPLINE_VARIANCE * frame.resolution**2)
-    kept, stray = max(model.margin / 2, _LEAST_KEPT), doubt[0]
+    kept, impossible = _kept(model), radius - _DIAGONAL * frame.resolution
     for k in range(len(responses)):
-        response, start = responses[k], load(ahead[k])
-        furthest = model.period * disc_speed(command, model.arm)
-        furthest += response.lag * disc_speed((start.vx, start.vy, start.wz), model.arm)
+        start = load(ahead[k])
+        furthest = _furthest(model, responses[k], start, command)
         for disc in discs:
             x, y = disc_centre(start, disc)
             room, slope_x, slope_y = sample(signed, frame, x, y)
-            if room - radius - furthest - stray * (start.travel + furthest) > 4.0 * kept:
+            if room - radius - furthest - doubt.stray * (start.travel + furthest) > 4.0 * kept:
                 continue  # out of reach
-            if k == VEERED and room < radius - 1.5 * frame.resolution:
-                break  # the body would be well inside an obstacle, so it is not turned like that
+            if k == VEERED and room < impossible:
+                break  # so the body is not turned like that
+            stray = min(doubt.stray, _UNEXPLAINED) if k == VEERED else doubt.stray
             # Wedged between two obstacles, a robot has no room in which to earn trust.
-            wedged = room < radius + kept and math.hypot(slope_x, slope_y) < RIDGE
-            allowed = (0.0, False, False) if wedged and not doubt[1] else doubt
-            if k == VEERED:  # the turn already accounts for most of the stray
-                allowed = (min(allowed[0], _UNEXPLAINED), allowed[1], allowed[2])
-            path = (frame, disc, model, response, start)
-            if not _no_closer(signed, path, command, radius, kept, k <= VEERED, allowed):
+            if room < radius + kept and math.hypot(slope_x, slope_y) < RIDGE and not doubt.suspect:
+                stray = 0.0
+            path = _Path(frame, disc, radius, model, responses[k], start)
+            wanted = kept if k <= VEERED else kept / 2
+            if not _no_closer(signed, path, command, wanted, stray, doubt):
                 return False
             # Close to unknown cells the first layer no longer shows the occupied ones.
             to_solid = sample(solid, frame, x, y)[0]
-            wanted = math.inf if room < 0.0 else kept
+            wanted = math.inf if room < 0.0 and k <= VEERED else wanted
             if room < min(to_solid, radius + 4.0 * kept + furthest) and not _no_closer(
-                solid, path, command, radius, wanted, k <= VEERED, allowed
+                solid, path, command, wanted, stray, doubt
             ):
+                return False
+            overlaps = k == CONFIGURED and impossible < to_solid < radius
+            if overlaps and not _backs_off(solid, path, command, furthest + kept / 2):
                 return False
     return True
 
 
 @part
 def _no_closer(
-    layer: Cells,
-    path: tuple[Frame, Floats, Model, Table, State],
-    command: Command,
-    radius: float,
-    wanted: float,
-    obedient: bool,
-    doubt: tuple[float, bool, bool],
+    layer: Cells, path: _Path, command: Command, wanted: float, stray: float, doubt: Doubt
 ) -> bool:
-    """The first two conditions, for one disc under one response."""
-    first, least, straying = _along(layer, path, command, doubt[0])
-    floor = radius + wanted if obedient else -math.inf
-    reserve = radius + _reserve(first - radius, max(path[2].margin / 2, _LEAST_KEPT), doubt)
+    """Whether the disc keeps the clearance ``wanted``, and its reserve if it strays."""
+    first, least, straying = _along(layer, path, command, stray)
+    floor = path.radius + wanted
+    reserve = path.radius + _reserve(first - path.radius, _kept(path.model), doubt)
     if least >= floor and straying >= reserve:
         return True
-    _, stopped, stopped_straying = _along(layer, path, _STOP, doubt[0])
+    _, stopped, stopped_straying = _along(layer, path, _STOP, stray)
     floor, reserve = min(floor, stopped), min(reserve, stopped_straying)
     return least >= floor - _ROUNDING and straying >= reserve - _ROUNDING
 
 
 @part
-def _reserve(clearance: float, kept: float, doubt: tuple[float, bool, bool]) -> float:
+def _reserve(clearance: float, kept: float, doubt: Doubt) -> float:
     """The clearance that must remain even if the robot strays as far as it may."""
-    _, suspect, deviating = doubt
-    if deviating:
+    if doubt.deviating:
         return min(clearance, 4.0 * kept)  # room for the trials that follow
     # One command risks at most half of what is left. Where the map says that nothing is left, a
     # robot with a clean record may still try to get out.
-    risked = max(clearance / 2, 0.0) if suspect else max(clearance / 2, -clearance, _LEAST_TRIAL)
+    risked = max(clearance / 2, 0.0 if doubt.suspect else max(-clearance, _LEAST_TRIAL))
     return min(clearance - risked, kept / 2)
 
 
 @part
-def _along(
-    layer: Cells, path: tuple[Frame, Floats, Model, Table, State], command: Command, stray: float
-) -> tuple[float, float, float]:
+def _backs_off(solid: Cells, path: _Path, command: Command, reach: float) -> bool:
+    """Whether the command takes the disc towards no occupied cell within ``reach`` of its edge.
+
+    The obstacle may be anywhere in those cells, so keeping the same depth could still graze it.
+    """
+    frame, disc, (x, y) = path.frame, path.disc, disc_centre(path.start, path.disc)
+    vx, vy = command[0] - command[2] * disc[1], command[1] + command[2] * disc[0]
+    vx, vy = turned(vx, vy, path.start.yaw - math.atan2(frame.sin, frame.cos))
+    (x, y), cells = to_cells(frame, x, y), (path.model.radius + reach) / frame.resolution
+    for row in range(max(int(y - cells), 0), min(int(y + cells) + 2, solid.shape[0])):
+        for column in range(max(int(x - cells), 0), min(int(x + cells) + 2, solid.shape[1])):
+            dx, dy = column - x, row - y
+            near = math.hypot(max(abs(dx) - 0.5, 0.0), max(abs(dy) - 0.5, 0.0)) < cells
+            towards = vx * dx + vy * dy + (abs(vx) + abs(vy)) / 2  # at the worst corner
+            if near and solid[row, column] < 0.0 and towards > 0.0:
+                return False
+    return True
+
+
+@part
+def _along(layer: Cells, path: _Path, command: Command, stray: float) -> tuple[float, float, float]:
     """A disc's distance at the start, its least, and the least of distance - stray · travel."""
-    frame, disc, model, response, state = path
+    frame, disc, _, model, response, state = path
     x, y = disc_centre(state, disc)
     first = least = metres = sample(layer, frame, x, y)[0]
     straying, through = first - stray * state.travel, False

@@ -44,6 +44,7 @@ class Doubt(NamedTuple):
     """What the guard must allow for."""
 
     stray: float  # metres off its predicted path that the robot may get, for each metre of it
+    unproven: float  # the part of that which has not been seen, but is not yet ruled out
     suspect: bool  # it has deviated, and has not walked far enough since to be trusted again
     deviating: bool  # it has done so just now
 
@@ -77,7 +78,7 @@ class Obedience:
         self._models = np.zeros(SLOW + 1, record_type(State))  # driven by the commands alone
         self._last: tuple[Pose, float] | None = None
         self._until, self._wait, self.veer = -math.inf, 0.0, 0.0
-        self.doubt, self.standing = Doubt(_FIRST_STRAY, False, False), False
+        self.doubt, self.standing = Doubt(_FIRST_STRAY, _FIRST_STRAY, False, False), False
 
     def update(self, model: Model, motion: MotionPredictor, pose: Pose, clearance: float) -> None:
         """``clearance`` is in metres: with less of it, less is put down to the gait's sway."""
@@ -88,7 +89,7 @@ class Obedience:
         if self.doubt.deviating and self._wait and stamp >= self._until:
             self._start_trial()
         sway = max(min(_SWAY * self._robot.margin, clearance / 2), _NOISE)
-        stray, worst, deviates, stood, self.veer = _compare(
+        stray, unproven, worst, deviates, stood, self.veer = _compare(
             *(self._evidence, self._motions, self._models, model),
             *(motion.responses, motion.sent, motion.newest),
             *(before, pose, previous, stamp, self._arm, sway, self._robot.max_speed),
@@ -101,7 +102,7 @@ class Obedience:
             self._until = stamp + max(self._wait, _AT_REST)
         elif self._wait and worst < _TRUSTED and stray < _DEVIATING:
             self._until, self._wait = -math.inf, 0.0
-        self.doubt = Doubt(stray, self._wait > 0.0, stamp < self._until)
+        self.doubt = Doubt(stray, unproven, self._wait > 0.0, stamp < self._until)
         self.standing = stood > _PATIENCE
 
     def _start_trial(self) -> None:
@@ -128,8 +129,10 @@ def _compare(
     arm: float,
     sway: float,
     max_speed: float,
-) -> tuple[float, float, bool, float, float]:
-    """The stray, its worst beyond the sway, whether that shows now, seconds stood, and the veer."""
+) -> tuple[float, float, float, bool, float, float]:
+    """The stray and its unproven part, the worst beyond the sway and whether that shows now, the
+    seconds stood, and the veer.
+    """
     interval = min(stamp - previous, 4.0)
     times = (stamp - interval, stamp)
     earliest = _expected(models[PROMPT], responses[PROMPT], model, sent, newest, times)
@@ -162,11 +165,12 @@ def _compare(
     if commanded:  # being pushed at rest says nothing of what a command will do
         forgiven = math.exp(-interval / _FORGIVEN) if error < sway else 1.0
         evidence.worst = max(forgiven * evidence.worst, beyond_sway)
-    stray = (error * commanded + _FIRST_STRAY * evidence.unproven * prior) / basis
+    unproven = _FIRST_STRAY * evidence.unproven * prior / basis
+    stray = error * commanded / basis + unproven
     deviates = beyond_sway > _DEVIATING and (commanded or error > 2.0 * sway)
     veer = math.atan2(evidence.across, evidence.along + _NOISE**3)
     stray = min(max(stray, evidence.worst), _MOST_STRAY)
-    return stray, evidence.worst, deviates, evidence.standing, veer
+    return stray, unproven, evidence.worst, deviates, evidence.standing, veer
 
 
 @part

@@ -67,3 +67,10 @@ def outside_deadband(robot: Robot, command: Command, aim: Command) -> Command:
             if not (low <= parts[axis] <= high and math.hypot(parts[0], parts[1]) <= fastest):
                 parts[axis] = 0.0
     return parts[0], parts[1], parts[2]
+
+
+def single_axes(command: Command) -> list[Command]:
+    """Each axis of ``command`` alone, the largest first."""
+    vx, vy, wz = command
+    axes = [(vx, 0.0, 0.0), (0.0, vy, 0.0), (0.0, 0.0, wz)]
+    return sorted(axes, key=lambda axis: -abs(sum(axis)))
