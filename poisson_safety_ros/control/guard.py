@@ -192,12 +192,13 @@ def _backs_off(solid: Cells, path: _Path, command: Command, reach: float) -> boo
     vx, vy = command[0] - command[2] * disc[1], command[1] + command[2] * disc[0]
     vx, vy = turned(vx, vy, path.start.yaw - math.atan2(frame.sin, frame.cos))
     (x, y), cells = to_cells(frame, x, y), (path.model.radius + reach) / frame.resolution
-    for row in range(max(int(y - cells), 0), min(int(y + cells) + 2, solid.shape[0])):
-        for column in range(max(int(x - cells), 0), min(int(x + cells) + 2, solid.shape[1])):
+    for row in range(math.floor(y - cells), math.ceil(y + cells) + 1):
+        for column in range(math.floor(x - cells), math.ceil(x + cells) + 1):
             dx, dy = column - x, row - y
             near = math.hypot(max(abs(dx) - 0.5, 0.0), max(abs(dy) - 0.5, 0.0)) < cells
             towards = vx * dx + vy * dy + (abs(vx) + abs(vy)) / 2  # at the worst corner
-            if near and solid[row, column] < 0.0 and towards > 0.0:
+            on_map = 0 <= row < solid.shape[0] and 0 <= column < solid.shape[1]
+            if near and towards > 0.0 and (not on_map or solid[row, column] < 0.0):
                 return False
     return True
 
