@@ -217,6 +217,6 @@ class RangeMapper:
         """Bridge narrow gaps between rays, then give up the rim, which rays only grazed."""
         width = int(self.settings.max_ray_gap / self._grid.resolution / 2.0 + 1e-9) * 2 + 1
         kernel = np.ones((width, width), dtype=np.uint8)
-        bridged = cv2.morphologyEx(crossed.view(np.uint8), cv2.MORPH_CLOSE, kernel).view(bool)
-        bridged &= crossed | ~grown(taken)  # a gap beside an obstacle may be its corner
+        closed = cv2.morphologyEx(crossed.view(np.uint8), cv2.MORPH_CLOSE, kernel, borderValue=0)
+        bridged = crossed | closed.view(bool) & ~grown(taken)  # a gap may be an obstacle's corner
         return bridged & ~grown(~bridged & ~taken)

@@ -12,6 +12,7 @@ from .sweep import Sweep
 
 _SPARSE = 2000  # rays, all of which are followed all the way
 _AREA_A_RAY = 1e-3  # m²; with n more, all are followed from the range whose square is n times this
+_CORNER = math.sqrt(2.0) * math.radians(0.5)  # of the range; a spinning lidar's rays are that close
 _RANKS = np.random.default_rng(0).random(2**15, dtype=np.float32)
 _ONE, _TINY = np.float32(1.0), np.float32(1e-9)
 
@@ -32,7 +33,27 @@ def trace(cells: Cells, sweep: Sweep, resolution: float, floor: float, stamp: fl
     lowest = np.full(cells.size, np.inf, dtype=np.float32)
     taken = (cells["belief"] != EMPTY).ravel()
     _walk(cells, taken, sweep.eyes, sweep.ends, begins, stops, chosen, floor, lowest)
-    return lowest.reshape(cells.shape)
+    lowest, struck = lowest.reshape(cells.shape), np.flatnonzero(sweep.standing & ~sweep.own)
+    _doubt_corners(sweep.eyes, sweep.ends, struck, sweep.noise / resolution, lowest)
+    return lowest
+
+
+@kernel
+def _doubt_corners(
+    eyes: Singles, ends: Singles, struck: NDArray[np.int64], noise: float, lowest: Singles
+) -> None:
+    """Forget the rays over each cell that a corner could reach unseen, between two of them.
+
+    As far as ``noise`` goes, the obstacle's own returns already spread into those cells.
+    """
+    last = len(lowest) - 1
+    for i in struck:
+        x, y = ends[0, i], ends[1, i]
+        reach = _CORNER * math.sqrt((x - eyes[0, i]) ** 2 + (y - eyes[1, i]) ** 2) - noise
+        if reach > 0.0 and -reach < min(x, y) and max(x, y) < last + 1 + reach:
+            for row in range(int(max(y - reach, 0.0)), int(min(y + reach, last)) + 1):
+                for column in range(int(max(x - reach, 0.0)), int(min(x + reach, last)) + 1):
+                    lowest[row, column] = np.inf
 
 
 @array_kernel

@@ -79,7 +79,7 @@ def test_no_free_cell_of_a_scan_touches_an_obstacle(beams):
         assert len(cells) * grid.resolution**2 > 9.0
 
 
-def test_no_free_cell_of_a_cloud_holds_more_than_a_corner_between_two_rays():
+def test_no_free_cell_of_a_cloud_touches_an_obstacle():
     random = np.random.default_rng(0)
     for _ in range(8):
         boxes, ranges = clutter(random, lowest_top=0.3), mapper(sensor_mount=MOUNT)
@@ -87,8 +87,7 @@ def test_no_free_cell_of_a_cloud_holds_more_than_a_corner_between_two_rays():
             pose = (0.3 * step, 0.0, random.uniform(-3, 3))
             grid = ranges.update(cloud_of(boxes, pose), pose, 0.1 * step)
         cells = free_cells(grid)
-        # The rays are half a degree apart, which is 2.6 cm at 3 m.
-        assert not shapely.intersects(footprints(boxes).buffer(-0.026), cells).any()
+        assert not shapely.intersects(footprints(boxes), cells).any()
         assert len(cells) * grid.resolution**2 > 15.0
 
 
