@@ -31,6 +31,7 @@ _TRACK = np.dtype(
         *((name, np.float64) for name in ("position_variance", "covariance", "velocity_variance")),
         # Its blob's last centre, and fading sums of that centre's steps and of their lengths.
         *((name, np.float64) for name in ("last_x", "last_y", "went_x", "went_y", "wandered")),
+        ("strides", np.float64),  # the fading count of those steps
         ("unseen", np.float64),  # s
         ("sightings", np.int64),
         ("steps", np.int64),  # sightings at which it had taken a new cell
@@ -247,10 +248,17 @@ def _correct(track: Table, blob: Table) -> None:
     )
     track.went_x, track.went_y = keep * track.went_x + step_x, keep * track.went_y + step_y
     track.wandered = keep * track.wandered + math.hypot(step_x, step_y)
+    track.strides = keep * track.strides + 1.0
     track.last_x, track.last_y = blob.x, blob.y
     track.unseen, track.sightings = 0.0, track.sightings + 1
     track.steps += int(blob.flags) & GROWN != 0
     track.flags |= int(blob.flags)
+
+
+@part
+def _path(track: Table) -> float:
+    """The length of its last few steps. Jitter lengthens a path with every sighting, for ever."""
+    return track.wandered * min(_PROVEN / max(track.strides, 1.0), 1.0)
 
 
 @kernel
@@ -258,8 +266,9 @@ def _shakes(tracks: Table) -> bool:
     """Whether most things go to and fro. It is then the pose that shakes."""
     went = wandered = 0.0
     for track in tracks:
-        went += track.wandered if track.proven else math.hypot(track.went_x, track.went_y)
-        wandered += track.wandered
+        path = _path(track)
+        went += path if track.proven else min(math.hypot(track.went_x, track.went_y), path)
+        wandered += path
     return went < _STEADY * wandered
 
 
@@ -270,9 +279,9 @@ def _movers(tracks: Table, wander: float, max_speed: float, shaken: bool) -> Flo
     for track in tracks:
         went, speed = math.hypot(track.went_x, track.went_y), math.hypot(track.vx, track.vy)
         going = track.flags & VENTURED != 0 and went > wander and speed > _LEAST_SPEED
-        likely = going and track.steps >= _CONFIRMED and went > _STRAIGHT * track.wandered
+        likely = going and track.steps >= _CONFIRMED and went > _STRAIGHT * _path(track)
         # Once proven it stays so, or it would be lost each time that it stops or turns back.
-        track.proven |= going and track.steps >= _PROVEN and went > _VERY_STRAIGHT * track.wandered
+        track.proven |= going and track.steps >= _PROVEN and went > _VERY_STRAIGHT * _path(track)
         moves = speed > _LEAST_SPEED / 2 if track.proven else likely and not shaken
         if moves and speed < 1.5 * max_speed:
             row, count = rows[count], count + 1
