@@ -171,7 +171,7 @@ class SafetyFilter:
         if self.settings.mode == "paper":
             command, feasible = self._program.paper(layers, pose, nominal)
         else:
-            smoothing, veer = self.settings.velocity_smoothing, self._obedience.veer
+            smoothing, veer = self.settings.velocity_smoothing, self._obedience.doubt.veer
             self._motion.predict(self._model, pose, stamp, self._now, velocity, smoothing, veer)
             self._obedience.update(self._model, self._motion, pose, clearance)
             command, feasible = self._stages(layers, age, pose, robot.limited(nominal), h < 0.0)

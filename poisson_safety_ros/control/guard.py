@@ -49,6 +49,12 @@ class _Path(NamedTuple):
     start: State
 
 
+class _Trust(NamedTuple):
+    stray: float
+    may_try: bool  # to get out, where the map says that no clearance is left to risk
+    deviating: bool
+
+
 @kernel
 def guarded(
     signed: Cells,
@@ -131,24 +137,24 @@ def _stays_clear(
         for disc in discs:
             x, y = disc_centre(start, disc)
             room, slope_x, slope_y = sample(signed, frame, x, y)
-            if room - radius - furthest - doubt.stray * (start.travel + furthest) > 4.0 * kept:
+            # A heading that seems to be wrong is known only roughly.
+            doubted = (k == VEERED) * min(abs(doubt.veer), 1.0) / 2 * math.hypot(disc[0], disc[1])
+            straying = doubt.stray * (start.travel + furthest)
+            if room - radius - doubted - furthest - straying > 4.0 * kept:
                 continue  # out of reach
-            if k == VEERED and room < impossible:
+            to_solid = sample(solid, frame, x, y)[0]
+            if k == VEERED and to_solid < impossible:
                 break  # so the body is not turned like that
-            stray = min(doubt.stray, _UNEXPLAINED) if k == VEERED else doubt.stray
-            # Wedged between two obstacles, a robot has no room in which to earn trust.
-            if room < radius + kept and math.hypot(slope_x, slope_y) < RIDGE and not doubt.suspect:
-                stray = 0.0
-            path = _Path(frame, disc, radius, model, responses[k], start)
+            wedged = room < radius + kept and math.hypot(slope_x, slope_y) < RIDGE
+            trust = _trust(doubt, k == VEERED, wedged)
+            path = _Path(frame, disc, radius + doubted, model, responses[k], start)
             wanted = kept if k <= VEERED else kept / 2
-            if not _no_closer(signed, path, command, wanted, stray, doubt):
+            if not _no_closer(signed, path, command, wanted, trust):
                 return False
             # Close to unknown cells the first layer no longer shows the occupied ones.
-            to_solid = sample(solid, frame, x, y)[0]
             wanted = math.inf if room < 0.0 and k <= VEERED else wanted
-            if room < min(to_solid, radius + 4.0 * kept + furthest) and not _no_closer(
-                solid, path, command, wanted, stray, doubt
-            ):
+            hidden = room < min(to_solid, path.radius + 4.0 * kept + furthest)
+            if hidden and not _no_closer(solid, path, command, wanted, trust):
                 return False
             overlaps = k == CONFIGURED and impossible < to_solid < radius
             if overlaps and not _backs_off(solid, path, command, furthest + kept / 2):
@@ -157,28 +163,33 @@ def _stays_clear(
 
 
 @part
-def _no_closer(
-    layer: Cells, path: _Path, command: Command, wanted: float, stray: float, doubt: Doubt
-) -> bool:
+def _trust(doubt: Doubt, veered: bool, wedged: bool) -> _Trust:
+    # The veer accounts for most of the stray. Between two obstacles there is no room in which to
+    # earn trust, so a robot with a clean record is believed.
+    stray = min(doubt.stray, _UNEXPLAINED) if veered else doubt.stray
+    stray = 0.0 if wedged and not doubt.suspect else stray
+    return _Trust(stray, not (doubt.suspect or veered), bool(doubt.deviating))
+
+
+@part
+def _no_closer(layer: Cells, path: _Path, command: Command, wanted: float, trust: _Trust) -> bool:
     """Whether the disc keeps the clearance ``wanted``, and its reserve if it strays."""
-    first, least, straying = _along(layer, path, command, stray)
+    first, least, straying = _along(layer, path, command, trust.stray)
     floor = path.radius + wanted
-    reserve = path.radius + _reserve(first - path.radius, _kept(path.model), doubt)
+    reserve = path.radius + _reserve(first - path.radius, _kept(path.model), trust)
     if least >= floor and straying >= reserve:
         return True
-    _, stopped, stopped_straying = _along(layer, path, _STOP, stray)
+    _, stopped, stopped_straying = _along(layer, path, _STOP, trust.stray)
     floor, reserve = min(floor, stopped), min(reserve, stopped_straying)
     return least >= floor - _ROUNDING and straying >= reserve - _ROUNDING
 
 
 @part
-def _reserve(clearance: float, kept: float, doubt: Doubt) -> float:
+def _reserve(clearance: float, kept: float, trust: _Trust) -> float:
     """The clearance that must remain even if the robot strays as far as it may."""
-    if doubt.deviating:
+    if trust.deviating:
         return min(clearance, 4.0 * kept)  # room for the trials that follow
-    # One command risks at most half of what is left. Where the map says that nothing is left, a
-    # robot with a clean record may still try to get out.
-    risked = max(clearance / 2, 0.0 if doubt.suspect else max(-clearance, _LEAST_TRIAL))
+    risked = max(clearance / 2, max(-clearance, _LEAST_TRIAL) if trust.may_try else 0.0)
     return min(clearance - risked, kept / 2)
 
 

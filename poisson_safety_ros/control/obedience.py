@@ -15,7 +15,7 @@ import numpy as np
 
 from ..compiled import kernel, part
 from ..robot import Pose, Robot
-from .motion import FORGET, PROMPT, SLOW, MotionPredictor, leaps, replayed, shift
+from .motion import CONFIGURED, FORGET, PROMPT, SLOW, MotionPredictor, leaps, replayed, shift
 from .records import Floats, Model, State, Table, load, record_type, store
 
 _FIRST_STRAY, _MOST_STRAY = 2.0, 3.0
@@ -37,7 +37,7 @@ _LEAST_MOTION = 0.03  # m commanded within the window
 _PATIENCE = 1.5  # s of standing before the warning
 
 # Rows of the table of motions. Each is forwards, sideways and turning, in metres.
-_MEASURED, _EARLIEST, _LATEST, _LATELY_MEASURED, _LATELY_EXPECTED = range(5)
+_MEASURED, _EARLIEST, _LIKELIEST, _LATEST, _LATELY_MEASURED, _LATELY_EXPECTED = range(6)
 
 
 class Doubt(NamedTuple):
@@ -45,6 +45,7 @@ class Doubt(NamedTuple):
 
     stray: float  # metres off its predicted path that the robot may get, for each metre of it
     unproven: float  # the part of that which has not been seen, but is not yet ruled out
+    veer: float  # rad to the left of where it is told to walk; the pose's heading may be that wrong
     suspect: bool  # it has deviated, and has not walked far enough since to be trusted again
     deviating: bool  # it has done so just now
 
@@ -64,8 +65,6 @@ class Obedience:
     Attributes:
         doubt: The newest verdict.
         standing: Whether the robot has stood still for a while although it was told to move.
-        veer: Radians by which it walks to the left of where it is told to. If the pose's heading
-            is the cause, the body is turned by as much.
     """
 
     def __init__(self, robot: Robot) -> None:
@@ -74,11 +73,11 @@ class Obedience:
 
     def reset(self) -> None:
         self._evidence = np.array([_Evidence()], record_type(_Evidence))[0]
-        self._motions = np.zeros((5, 3))
+        self._motions = np.zeros((6, 3))
         self._models = np.zeros(SLOW + 1, record_type(State))  # driven by the commands alone
         self._last: tuple[Pose, float] | None = None
-        self._until, self._wait, self.veer = -math.inf, 0.0, 0.0
-        self.doubt, self.standing = Doubt(_FIRST_STRAY, _FIRST_STRAY, False, False), False
+        self._until, self._wait = -math.inf, 0.0
+        self.doubt, self.standing = Doubt(_FIRST_STRAY, _FIRST_STRAY, 0.0, False, False), False
 
     def update(self, model: Model, motion: MotionPredictor, pose: Pose, clearance: float) -> None:
         """``clearance`` is in metres: with less of it, less is put down to the gait's sway."""
@@ -89,7 +88,7 @@ class Obedience:
         if self.doubt.deviating and self._wait and stamp >= self._until:
             self._start_trial()
         sway = max(min(_SWAY * self._robot.margin, clearance / 2), _NOISE)
-        stray, unproven, worst, deviates, stood, self.veer = _compare(
+        stray, unproven, worst, deviates, stood, veer = _compare(
             *(self._evidence, self._motions, self._models, model),
             *(motion.responses, motion.sent, motion.newest),
             *(before, pose, previous, stamp, self._arm, sway, self._robot.max_speed),
@@ -102,14 +101,14 @@ class Obedience:
             self._until = stamp + max(self._wait, _AT_REST)
         elif self._wait and worst < _TRUSTED and stray < _DEVIATING:
             self._until, self._wait = -math.inf, 0.0
-        self.doubt = Doubt(stray, unproven, self._wait > 0.0, stamp < self._until)
+        self.doubt = Doubt(stray, unproven, veer, self._wait > 0.0, stamp < self._until)
         self.standing = stood > _PATIENCE
 
     def _start_trial(self) -> None:
         """Let the robot earn trust afresh. The old veer holds until a few steps outweigh it."""
         evidence = self._evidence
         evidence["unproven"], evidence["worst"] = 1.0, min(evidence["worst"], 2.0 * _DEVIATING)
-        veer = cmath.rect((4.0 * _NOISE) ** 3, self.veer)
+        veer = cmath.rect((4.0 * _NOISE) ** 3, self.doubt.veer)
         evidence["along"], evidence["across"] = veer.real, veer.imag
 
 
@@ -136,6 +135,7 @@ def _compare(
     interval = min(stamp - previous, 4.0)
     times = (stamp - interval, stamp)
     earliest = _expected(models[PROMPT], responses[PROMPT], model, sent, newest, times)
+    likeliest = _expected(models[CONFIGURED], responses[CONFIGURED], model, sent, newest, times)
     latest = _expected(models[SLOW], responses[SLOW], model, sent, newest, times)
     measured = shift(State(before[0], before[1], before[2], 0.0, 0.0, 0.0, 0.0), pose)
     travel = _length(latest[0], latest[1], arm * latest[2])
@@ -146,11 +146,13 @@ def _compare(
         keep = math.exp(-travel / _STRETCH - interval / (_FORGIVEN if commanded else _AT_REST))
         _accumulate(motions[_MEASURED], keep, measured, arm)
         _accumulate(motions[_EARLIEST], keep, earliest, arm)
+        _accumulate(motions[_LIKELIEST], keep, likeliest, arm)
         _accumulate(motions[_LATEST], keep, latest, arm)
         evidence.travel = keep * evidence.travel + travel
         evidence.unproven *= math.exp(-travel / (_PROOF * prior))
         evidence.worst *= math.exp(-travel / _MEMORY)
-        keep, seen, told = math.exp(-travel / _VEER_MEMORY), motions[_MEASURED], motions[_LATEST]
+        keep = math.exp(-travel / _VEER_MEMORY)
+        seen, told = motions[_MEASURED], motions[_LIKELIEST]
         evidence.along = keep * evidence.along + travel * (told[0] * seen[0] + told[1] * seen[1])
         evidence.across = keep * evidence.across + travel * (told[0] * seen[1] - told[1] * seen[0])
 
