@@ -21,6 +21,7 @@ from .records import Floats, Model, State, Table, load, record_type, store
 _FIRST_STRAY, _MOST_STRAY = 2.0, 3.0
 _PROOF = 4.0  # times its own weight in travel, over which the first stray fades
 _DEVIATING, _TRUSTED = 0.22, 0.1  # strays, beyond the sway of the gait, that begin and end a report
+_OVERSHOOT = 1.3  # times the commanded speed that a normal gait reaches, and that is not reported
 _SWAY = 0.75  # share of the margin that is put down to the gait
 _NOISE = 0.005  # m of motion that no pose can show
 _STRETCH = 0.25  # m of travel that are compared
@@ -162,14 +163,15 @@ def _compare(
         stands = wanted > _LEAST_MOTION and moved < _STANDING * wanted
         evidence.standing = evidence.standing + interval if stands else 0.0
 
-    error, basis = _error(motions), evidence.travel + prior
+    error, basis = _error(motions, 1.0), evidence.travel + prior
     beyond_sway = min((error - sway) / basis, _MOST_STRAY)
     if commanded:  # being pushed at rest says nothing of what a command will do
         forgiven = math.exp(-interval / _FORGIVEN) if error < sway else 1.0
         evidence.worst = max(forgiven * evidence.worst, beyond_sway)
     unproven = _FIRST_STRAY * evidence.unproven * prior / basis
     stray = error * commanded / basis + unproven
-    deviates = beyond_sway > _DEVIATING and (commanded or error > 2.0 * sway)
+    abnormal = _error(motions, _OVERSHOOT) - sway
+    deviates = abnormal > _DEVIATING * basis and (commanded or abnormal > sway)
     veer = math.atan2(evidence.across, evidence.along + _NOISE**3)
     stray = min(max(stray, evidence.worst), _MOST_STRAY)
     return stray, unproven, evidence.worst, deviates, evidence.standing, veer
@@ -197,8 +199,8 @@ def _accumulate(total: Floats, keep: float, moved: tuple[float, float, float], a
 
 
 @part
-def _error(motions: Floats) -> float:
-    """Metres from the measured motion to the nearest expected one, cut to the same length."""
+def _error(motions: Floats, most: float) -> float:
+    """Metres from the measured motion to the nearest expected one, scaled by up to ``most``."""
     measured, earliest, latest = motions[_MEASURED], motions[_EARLIEST], motions[_LATEST]
     along = span = 0.0
     for axis in range(3):
@@ -208,7 +210,7 @@ def _error(motions: Floats) -> float:
     x = latest[0] + share * (earliest[0] - latest[0])
     y = latest[1] + share * (earliest[1] - latest[1])
     turn = latest[2] + share * (earliest[2] - latest[2])
-    cut = min(_length(measured[0], measured[1], measured[2]) / (_length(x, y, turn) + 1e-12), 1.0)
+    cut = min(_length(measured[0], measured[1], measured[2]) / (_length(x, y, turn) + 1e-12), most)
     return _length(measured[0] - cut * x, measured[1] - cut * y, measured[2] - cut * turn)
 
 
