@@ -11,6 +11,7 @@ import contextlib
 import functools
 import math
 import multiprocessing
+import sys
 from typing import NamedTuple
 from unittest import mock
 
@@ -22,7 +23,7 @@ from poisson_safety_ros.sim.plant import Plant
 from poisson_safety_ros.sim.scene import Obstacle, Scene
 
 SIZE, DURATION, RUNS_A_MAP = (5.0, 4.0), 8.0, 10
-HELD_OUT = 100_000  # the first seed; the guard is developed and tested on lower ones
+HELD_OUT = 200_000  # the first seed; the guard is developed and tested on lower ones
 FAULTS = ("dead band", "wrong gains", "dropped axis", "wrong heading", "veering gait")
 FIRST_STEPS = 0.05  # m of clearance in which a disobedient robot can be found out
 
@@ -171,6 +172,8 @@ def main():
             first, count = arguments.first_seed, count // 20 if arguments.quick else count
             work = functools.partial(run, disobedient=disobedient)
             outcomes = pool.map(work, range(first, first + count), RUNS_A_MAP)
+            if touched := [first + k for k, each in enumerate(outcomes) if each.clearance <= 0.0]:
+                print("Seeds with contact:", *touched, file=sys.stderr)
             for kind in sorted({outcome.kind for outcome in outcomes}) if run is trial else [""]:
                 rows = [outcome[:4] for outcome in outcomes if kind in ("", outcome.kind)]
                 clearance, travel, in_buffer, deviating = np.array(rows).T

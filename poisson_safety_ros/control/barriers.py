@@ -31,11 +31,13 @@ def _paper(h: Cells, dh_dt: Cells, frame: Frame, p: Point, gamma: float) -> Row:
 
 
 @part
-def _at_stopping_point(h: Cells, frame: Frame, p: Point, q: Point) -> tuple[float, float, float]:
-    """The direction of ∇h at ``p``, and the metres h / |∇h| carried on from there to ``q``."""
+def _at_stopping_point(
+    h: Cells, frame: Frame, p: Point, q: Point
+) -> tuple[float, float, float, float]:
+    """The direction and length of ∇h at ``p``, and the metres h / |∇h| carried on to ``q``."""
     value, nx, ny = sample(h, frame, p[0], p[1])
     slope = max(math.hypot(nx, ny), 1e-30)
-    return nx / slope, ny / slope, (value + nx * (q[0] - p[0]) + ny * (q[1] - p[1])) / slope
+    return nx / slope, ny / slope, slope, (value + nx * (q[0] - p[0]) + ny * (q[1] - p[1])) / slope
 
 
 @part
@@ -105,10 +107,10 @@ def predictive_rows(
     for disc in discs:
         start, q = disc_centre(state, disc), disc_centre(stopped, disc)
         p = _this_side(solid, frame, model.radius, start, q)
-        nx, ny, metres = _at_stopping_point(h, frame, p, q)
+        nx, ny, slope, metres = _at_stopping_point(h, frame, p, q)
         if metres >= 0.0:
-            slope = math.hypot(*sample(h, frame, p[0], p[1])[1:]) + 1e-30
-            closing = min(max(-sample(dh_dt, frame, p[0], p[1])[0] / slope, 0.0), most_closing)
+            rate = sample(dh_dt, frame, p[0], p[1])[0] if most_closing else 0.0
+            closing = min(max(-rate / slope, 0.0), most_closing)
             room = _room(turned(nx, ny, -state.yaw), state, model, stray)
             bound = _barrier(metres, room, closing, model.gamma, age + model.delay + lag)
             count = _append(table, count, (nx, ny, bound), disc, yaw, state.yaw)

@@ -156,8 +156,8 @@ def _stays_clear(
             hidden = room < min(to_solid, path.radius + 4.0 * kept + furthest)
             if hidden and not _no_closer(solid, path, command, wanted, trust):
                 return False
-            overlaps = k == CONFIGURED and impossible < to_solid < radius
-            if overlaps and not _backs_off(solid, path, command, furthest + kept / 2):
+            may_overlap = k == CONFIGURED and impossible < to_solid < radius
+            if may_overlap and not _backs_off(solid, path, command, furthest + kept / 2):
                 return False
     return True
 
@@ -195,7 +195,7 @@ def _reserve(clearance: float, kept: float, trust: _Trust) -> float:
 
 @part
 def _backs_off(solid: Cells, path: _Path, command: Command, reach: float) -> bool:
-    """Whether the command takes the disc towards no occupied cell within ``reach`` of its edge.
+    """Whether the disc overlaps no occupied cell, or else moves towards none within ``reach``.
 
     The obstacle may be anywhere in those cells, so keeping the same depth could still graze it.
     """
@@ -203,15 +203,17 @@ def _backs_off(solid: Cells, path: _Path, command: Command, reach: float) -> boo
     vx, vy = command[0] - command[2] * disc[1], command[1] + command[2] * disc[0]
     vx, vy = turned(vx, vy, path.start.yaw - math.atan2(frame.sin, frame.cos))
     (x, y), cells = to_cells(frame, x, y), (path.model.radius + reach) / frame.resolution
+    overlaps = nears = False
     for row in range(math.floor(y - cells), math.ceil(y + cells) + 1):
         for column in range(math.floor(x - cells), math.ceil(x + cells) + 1):
-            dx, dy = column - x, row - y
-            near = math.hypot(max(abs(dx) - 0.5, 0.0), max(abs(dy) - 0.5, 0.0)) < cells
-            towards = vx * dx + vy * dy + (abs(vx) + abs(vy)) / 2  # at the worst corner
             on_map = 0 <= row < solid.shape[0] and 0 <= column < solid.shape[1]
-            if near and towards > 0.0 and (not on_map or solid[row, column] < 0.0):
-                return False
-    return True
+            if not on_map or solid[row, column] < 0.0:
+                dx, dy = column - x, row - y
+                apart = math.hypot(max(abs(dx) - 0.5, 0.0), max(abs(dy) - 0.5, 0.0))
+                overlaps |= apart * frame.resolution < path.model.radius
+                towards = vx * dx + vy * dy + (abs(vx) + abs(vy)) / 2  # at the worst corner
+                nears |= apart < cells and towards > 0.0
+    return not (overlaps and nears)
 
 
 @part

@@ -40,6 +40,29 @@ def test_no_adversary_brings_the_robot_into_contact(disobedient):
     assert any(outcome.in_buffer for outcome in outcomes)
 
 
+@pytest.mark.parametrize("seed", [106667, 108487, 108961, 109334])
+def test_a_disc_that_overlaps_coarse_cells_does_not_graze_what_they_hold(seed):
+    assert invariant.trial(seed).clearance > 0.0
+
+
+def test_an_ignored_axis_does_not_use_up_the_clearance_step_by_step():
+    assert invariant.trial(100247, disobedient=True).clearance > 0.005
+
+
+@pytest.mark.parametrize("seed", [100208, 100298, 100548, 100553, 101483])
+def test_a_long_body_whose_heading_is_wrong_stays_clear(seed):
+    assert invariant.trial(seed, disobedient=True).clearance > 0.0
+
+
+@pytest.mark.parametrize("robot", [GO2, G1, DISC])
+@pytest.mark.parametrize("heading", [0.0, 0.8, math.pi / 2])
+def test_told_to_walk_along_cells_that_it_overlaps_it_backs_off_and_walks_on(robot, heading):
+    hall, start = Scene((4, 8), [Obstacle.box((3.5, 4.0), (1.0, 8.0))]), (2.0, 1.5, heading)
+    x = 2.0 + hall.clearance(robot, start) + 0.03
+    run = simulate(hall, robot, (x, *start[1:]), towards(math.pi / 2), 8.0, pose_noise=0.001)
+    assert run.clearance.min() > -0.032 and run.clearance[-1] > 0.0 and run.poses[-1, 1] > 2.0
+
+
 def test_without_the_guard_the_same_runs_make_contact():
     assert any(invariant.unguarded(seed, True).clearance <= 0.0 for seed in range(20, 50))
 
