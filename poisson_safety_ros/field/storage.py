@@ -6,18 +6,16 @@ attribute of :class:`SafetyField` does. A reader ignores arrays that it does not
 """
 
 import math
-import os
 import zipfile
 import zlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import FileError
+from ..errors import FileError, InputError
 from ..io.output import output_folder
-from ..io.text import PathLike, existing_file
+from ..io.text import PathLike, as_path, existing_file
 from ..maps.geometry import MAX_CELLS, GridGeometry
 from .safety_field import OPTIONAL_LAYERS, SafetyField
 
@@ -28,7 +26,9 @@ _ARRAYS = ("h", "dh_dt", *OPTIONAL_LAYERS, "movers")
 
 def save_field(path: PathLike, field: SafetyField, overwrite: bool = False) -> None:
     """Write ``field`` to exactly ``path``: whole, or not at all."""
-    file = Path(os.path.expanduser(path))
+    file = as_path(path)
+    if not isinstance(field, SafetyField):
+        raise InputError(f"field is a {type(field).__name__}, but must be a SafetyField")
     if file.is_dir():
         raise FileError(f"{file} is a folder; give a file name, such as {file / 'field.npz'}")
     if file.exists() and not overwrite:

@@ -18,6 +18,7 @@ from ..errors import FileError
 PathLike = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 4_000_000
+UNREADABLE = "\N{REPLACEMENT CHARACTER}"
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it is tried first
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,17 +29,28 @@ NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
+def as_path(path: PathLike) -> Path:
+    """``path`` with ``~`` expanded."""
+    if not isinstance(path, (str, os.PathLike)) or "\0" in str(path):
+        raise FileError(f"expected a file's path, not {reprlib.repr(path)}")
+    return Path(os.path.expanduser(path))
+
+
 def existing_file(path: PathLike) -> Path:
     """``path`` with ``~`` expanded, if it is a regular file. A pipe or device could block."""
-    file = Path(os.path.expanduser(path))
+    file = as_path(path)
     if not os.path.isfile(file):
         problem = "is not a file" if os.path.exists(file) else "does not exist"
         raise FileError(f"{file} {problem}; check the path")
     return file
 
 
-def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, with no byte-order mark and ``\\n`` line ends."""
+def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES, lenient: bool = False) -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file, with no byte-order mark and ``\\n`` line ends.
+
+    ``lenient`` also takes a legacy code page, without guessing which: whatever is not ASCII then
+    becomes ``UNREADABLE``. The caller must refuse that wherever it matters.
+    """
     file = existing_file(path)
     try:
         with file.open("rb") as stream:
@@ -51,12 +63,25 @@ def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise FileError(
-            f"{file}, line {line}, is not {encoding.upper()} text; check the path, or save the "
-            "file as UTF-8"
-        ) from None
+        if not lenient or encoding != "utf-8" or b"\0" in data:
+            raise unreadable_line(file, data.count(b"\n", 0, error.start) + 1, encoding) from None
+        text = "".join(map(_readable, data.splitlines(keepends=True)))
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def unreadable_line(path: PathLike, line: int, encoding: str = "utf-8") -> FileError:
+    return FileError(
+        f"{path}, line {line}, is not {encoding.upper()} text; check the path, or save the file "
+        "as UTF-8"
+    )
+
+
+def _readable(line: bytes) -> str:
+    """A file in UTF-8 may have had only a comment added in another editor."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.removeprefix(codecs.BOM_UTF8).decode("ascii", errors="replace")
 
 
 def _encoding(data: bytes) -> str:

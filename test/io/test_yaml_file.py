@@ -49,3 +49,12 @@ def test_yaml_runs_no_code(tmp_path):
     with pytest.raises(FileError, match="not plain YAML"):
         parse(tmp_path, f"!!python/object/apply:os.mkdir ['{tmp_path}/ran']")
     assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(("encoding", "word"), [("cp1252", "Büro – 3 m²"), ("gbk", "实验室地图")])
+def test_a_code_page_is_read_in_a_comment_and_refused_in_a_value(tmp_path, encoding, word):
+    (path := tmp_path / "a.yaml").write_bytes(f"# {word}\na: 1  # {word}\n".encode(encoding))
+    assert read_yaml(path) == {"a": 1}
+    path.write_bytes(f"a: 1\nb: 'x # {word}'\n".encode(encoding))
+    with pytest.raises(FileError, match=r"line 2.*UTF-8"):
+        read_yaml(path)

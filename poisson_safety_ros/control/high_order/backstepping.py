@@ -38,7 +38,8 @@ class Backstepping(ChainFilter[BacksteppingSettings]):
     def __init__(self, settings: BacksteppingSettings | None = None, **changes: Any) -> None:
         if np.isscalar(changes.get("mu")):
             changes["mu"] = (changes["mu"],)
-        super().__init__((settings or BacksteppingSettings()).replace(**changes))
+        given = BacksteppingSettings() if settings is None else BacksteppingSettings.given(settings)
+        super().__init__(given.replace(**changes))
 
     def controllers(self, field: SmoothField, state: ArrayLike) -> Array:
         """The rows k₁ ... kᵣ. The last is a smooth safe command that needs no QP."""

@@ -60,7 +60,8 @@ class HighOrderCBF(ChainFilter[HighOrderSettings]):
     def __init__(self, settings: HighOrderSettings | None = None, **changes: Any) -> None:
         if np.isscalar(changes.get("gains")):
             changes["gains"] = (changes["gains"],)
-        super().__init__((settings or HighOrderSettings()).replace(**changes))
+        given = HighOrderSettings() if settings is None else HighOrderSettings.given(settings)
+        super().__init__(given.replace(**changes))
 
     def _barrier(self, field: SmoothField, rows: Array) -> Barrier:
         tensors = field.derivatives(rows[0], len(rows))

@@ -24,6 +24,14 @@ _SUFFIXES = (".mcap", ".db3", ".bag", ".mcap.zstd", ".db3.zstd", ".bag.active")
 _SUFFIX = re.compile(f"({'|'.join(map(re.escape, _SUFFIXES))})$")
 _PART = re.compile(r"_\d+$")
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_TRUNCATED = "{} is truncated or was never closed; its readable part is used"
+# A sqlite3 bag from Humble has no definitions, and ROS itself does not ship these.
+_MOCAP_TYPES = {
+    "RigidBodies": "std_msgs/Header header\nuint32 frame_number\nRigidBody[] rigidbodies",
+    "RigidBody": "string rigid_body_name\nMarker[] markers\ngeometry_msgs/Pose pose",
+    "Marker": "int8 id_type\nint32 marker_index\nstring marker_name\n"
+    "geometry_msgs/Point translation",
+}
 
 
 @dataclass(frozen=True)
@@ -108,16 +116,20 @@ class Bag:
         return None
 
     def _open_parts(self) -> None:
-        failures = []
+        failures, remedies = [], []
         for file in _storage_files(self.path):
             try:
                 self._parts.append(self._open(file))
             except OSError:
                 raise
+            except FileError as error:
+                failures.append(f"{file.name} {error}")
+                remedies.append("")
             except Exception as error:  # rosbags lets through whatever bad bytes cause
                 failures.append(f"{file.name} cannot be read ({_cause(file, error)})")
+                remedies.append("; copy or record it again")
         if not self._parts:
-            raise FileError(f"{self.path}: {failures[0]}; copy or record it again")
+            raise FileError(f"{self.path}: {failures[0]}{remedies[0]}")
         self.warnings += [f"{failure}, and is left out" for failure in failures]
         listed = [link for part in self._parts for link in part.reader.connections]
         for link in listed:
@@ -135,10 +147,19 @@ class Bag:
     def _open(self, original: Path) -> _Part:
         name, file = original.name, original
         if name.endswith((".bag", ".bag.active")):
+            _check_ros1_version(file)
             return _Part(name, self._stack.enter_context(rosbag1.Reader(file)))
         scratch = Path(self._stack.enter_context(tempfile.TemporaryDirectory()))
         if file.suffix == ".zstd":
             file = repair.decompressed(file, scratch)
+        if file.suffix == ".mcap" and (profile := repair.mcap_profile(file)) not in ("ros2", None):
+            if profile != "ros1":
+                raise FileError(
+                    f"is an MCAP file with the profile {profile!r}, but only ros1 and ros2 are read"
+                )
+            copy, whole = repair.ros1_bag(file, scratch)
+            self.warnings += [_TRUNCATED.format(name)] * (not whole)
+            return _Part(name, self._stack.enter_context(rosbag1.Reader(copy)))
         log = repair.write_ahead_log(file)
         if not (log.exists() and log.stat().st_size):  # rosbags would ignore what is in the log
             # rosbags puts the path in a URI unquoted, where #, ? and % would change it.
@@ -148,7 +169,7 @@ class Bag:
         mcap = file.suffix == ".mcap"
         copy = (repair.closed_mcap if mcap else repair.salvaged_database)(file, scratch)
         reader = self._stack.enter_context(rosbag2.Reader(copy))
-        self.warnings.append(f"{name} is truncated or was never closed; its readable part is used")
+        self.warnings.append(_TRUNCATED.format(name))
         return _Part(name, reader, indexed=not mcap)
 
     def _read(self, part: _Part, topics: Collection[str]) -> Iterator[Record]:
@@ -192,6 +213,16 @@ def _storage_files(path: Path) -> list[Path]:
     return files
 
 
+def _check_ros1_version(file: Path) -> None:
+    with file.open("rb") as stream:
+        found = re.match(rb"#ROS(?:BAG|RECORD|LOG) V(\d+\.\d+)", stream.read(32))
+    if found and found[1] != b"2.0":
+        raise FileError(
+            f"is a ROS 1 bag of version {found[1].decode()}, but only 2.0 is read; convert it "
+            "with ROS 1's `rosbag fix OLD NEW`"
+        )
+
+
 def _cause(file: Path, error: Exception) -> str:
     if not file.stat().st_size:
         return "it is empty"
@@ -208,12 +239,22 @@ def _types_for(link: Connection, ros1: bool) -> Typestore:
     standard = standard_types(ros1=True) if ros1 else standard_types()
     if link.msgtype in standard.types:
         return standard
+    if not link.msgdef.data and link.msgtype.startswith("mocap4r2_msgs/"):
+        return _mocap_types()
     own = get_typestore(Stores.EMPTY)
     try:
         own.register(get_types_from_msg(link.msgdef.data, link.msgtype))
     except Exception:
         return standard
     return own if link.msgdef.data else standard
+
+
+@functools.cache
+def _mocap_types() -> Typestore:
+    types = get_typestore(Stores.ROS2_JAZZY)
+    for name, definition in _MOCAP_TYPES.items():
+        types.register(get_types_from_msg(definition, f"mocap4r2_msgs/msg/{name}"))
+    return types
 
 
 @functools.cache

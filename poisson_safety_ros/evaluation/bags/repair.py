@@ -1,4 +1,4 @@
-"""Readable copies of rosbag2 files that are compressed, or that a recorder did not finish.
+"""Readable copies of rosbag2 files that are compressed, unfinished, or really ROS 1's.
 
 Each function writes into a scratch folder. The original is only ever read.
 """
@@ -10,6 +10,8 @@ import struct
 from pathlib import Path
 
 import zstandard
+from mcap.reader import NonSeekingReader
+from rosbags import rosbag1
 
 _MCAP_MAGIC = b"\x89MCAP0\r\n"
 _RECORD = struct.Struct("<BQ")  # opcode, length
@@ -23,6 +25,35 @@ def decompressed(file: Path, scratch: Path) -> Path:
     with file.open("rb") as source, copy.open("wb") as target, damage:
         zstandard.ZstdDecompressor().copy_stream(source, target)
     return copy
+
+
+def mcap_profile(file: Path) -> str | None:
+    """What an MCAP file says that it holds; None if it has no header."""
+    start = len(_MCAP_MAGIC) + _RECORD.size + 4
+    with file.open("rb") as stream:
+        head = stream.read(start + 64)
+    length = int.from_bytes(head[start - 4 : start], "little")
+    if not head.startswith(_MCAP_MAGIC + b"\x01") or len(head) < start + length:
+        return None
+    return head[start : start + length].decode(errors="replace")
+
+
+def ros1_bag(file: Path, scratch: Path) -> tuple[Path, bool]:
+    """A ROS 1 bag with the messages of an MCAP file of that profile, and whether it has all."""
+    copy, links, whole = scratch / "ros1.bag", {}, False
+    damage = contextlib.suppress(Exception)  # mcap lets through whatever bad bytes cause
+    with file.open("rb") as source, rosbag1.Writer(copy) as writer, damage:
+        for schema, channel, message in NonSeekingReader(source).iter_messages(
+            log_time_order=False
+        ):
+            if schema is None or channel.message_encoding != "ros1":
+                continue
+            if (key := (channel.topic, schema.name)) not in links:
+                kind, text = schema.name.replace("/", "/msg/"), schema.data.decode()
+                links[key] = writer.add_connection(key[0], kind, msgdef=text, md5sum="0" * 32)
+            writer.write(links[key], message.log_time, message.data)
+        whole = True
+    return copy, whole
 
 
 def closed_mcap(file: Path, scratch: Path) -> Path:

@@ -14,6 +14,7 @@ MAX_ROWS = 10_000
 _NUMERIC = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?[0-9][-+0-9.,eE]*")
 _COMMENT = re.compile(r"(^|\s)#(?!N/A|[A-Z/0]+[!?]).*")  # but not a spreadsheet's #DIV/0!
 _HEADING = re.compile(r"(\w+?)(?:[ _]*[(\[ _](\w+)[)\]]?)?")
+_PREFIX = re.compile(r"^((marker|aruco|tag|point|pixel|image|world|position|pos)[ _.-]*)+(?=\w)")
 _SCALES = {None: 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001, "px": 1.0}
 
 
@@ -21,11 +22,11 @@ def read_point_list(path: PathLike, names: Sequence[str]) -> tuple[list[int], Fl
     """The line number of each row, and the rows with the columns ``names`` and then z.
 
     Columns are separated by semicolons, tabs, commas or spaces. With a header they may come in
-    any order, among others, and with a unit, as in ``x (mm)``. Without a z column, z is NaN.
+    any order, among others, and with a unit, as in ``Marker X (mm)``. Without a z column, z is NaN.
     """
     lines = {
         number: text
-        for number, line in enumerate(read_text(path).split("\n"), start=1)
+        for number, line in enumerate(read_text(path, lenient=True).split("\n"), start=1)
         if (text := _COMMENT.sub("", line)).strip(' \t;,"\xa0')
     }
     if len(lines) > MAX_ROWS:
@@ -87,7 +88,7 @@ def _columns(cells: list[str], names: Sequence[str], path: PathLike) -> list[tup
     """Each named column's place and scale, or nothing if this row is a title and no header."""
     found: dict[str, tuple[int, float]] = {}
     for index, cell in enumerate(cells):
-        match = _HEADING.fullmatch(cell.lower())
+        match = _HEADING.fullmatch(_PREFIX.sub("", cell.lower()))
         if match and match[1] in (*names, "z"):
             if match[2] not in _SCALES or match[1] in found:
                 raise FileError(f"{path}: the column {cell!r} is repeated or not in m, cm or mm")

@@ -51,8 +51,8 @@ class RangeMapper:
     """
 
     def __init__(self, robot: Robot, settings: RangeSettings | None = None) -> None:
-        self.robot = robot
-        self.settings = (settings or RangeSettings()).with_lidar()
+        self.robot = Robot.given(robot)
+        self.settings = RangeSettings.given(settings or RangeSettings()).with_lidar()
         self.reset()
 
     @property

@@ -1,13 +1,19 @@
+import contextlib
 import shutil
 import sqlite3
+import struct
 
 import numpy as np
 import pytest
+from mcap.writer import Writer as McapWriter
+from rosbags import rosbag1
 from support import bags
 
 from poisson_safety_ros.errors import FileError, InputError
+from poisson_safety_ros.evaluation.bags.poses import BagPoses
 from poisson_safety_ros.evaluation.bags.reader import Bag
 from poisson_safety_ros.evaluation.bags.writer import BagWriter, make
+from poisson_safety_ros.pose.readings import PoseSettings
 
 MESSAGES = bags.walk(2.0)
 POSITIONS = [1.0 + 0.05 * step for step in range(21)]
@@ -134,3 +140,62 @@ def test_separate_recordings_in_one_folder_are_not_merged(tmp_path, names):
 def test_rosbag2s_own_empty_bag_gets_a_message(shared_data):
     with pytest.raises(FileError, match="has no messages"):
         positions(shared_data / "bags" / "rosbag2_empty")
+
+
+def ros1_mcap(folder, profile="ros1"):
+    """As `mcap convert` makes it from a ROS 1 bag."""
+    file, channels = folder / "converted.mcap", {}
+    with (
+        rosbag1.Reader(bags.record_ros1(folder / "old.bag", MESSAGES)) as old,
+        file.open("wb") as new,
+    ):
+        writer = McapWriter(new, use_chunking=False)
+        writer.start(profile)
+        for link in old.connections:
+            name = link.msgtype.replace("/msg/", "/")
+            schema = writer.register_schema(name, "ros1msg", link.msgdef.data.encode())
+            channels[link.id] = writer.register_channel(link.topic, "ros1", schema)
+        for link, time, data in old.messages():
+            writer.add_message(channels[link.id], time, data, time)
+        writer.finish()
+    return file
+
+
+def test_an_mcap_file_of_ros_1_messages_is_read_as_far_as_it_goes(tmp_path):
+    file = ros1_mcap(tmp_path)
+    assert positions(file) == (pytest.approx(POSITIONS), [])
+    cut(file, 0.6)
+    found, (warning,) = positions(file)
+    assert 0 < len(found) < len(POSITIONS) and "truncated" in warning
+
+
+def test_a_format_that_is_not_read_is_named_and_not_called_damaged(tmp_path):
+    (old := tmp_path / "2009.bag").write_bytes(b"#ROSRECORD V1.2\n" + bytes(5000))
+    for file, cause in ((old, "version 1.2"), (ros1_mcap(tmp_path, "x-json"), "profile 'x-json'")):
+        with pytest.raises(FileError, match=cause) as caught:
+            positions(file)
+        assert "record it again" not in str(caught.value)
+
+
+def test_rigid_bodies_are_read_from_a_humble_bag_which_has_no_definitions(tmp_path):
+    def text(word):
+        return struct.pack("<I", len(word) + 1) + word + b"\0"
+
+    # The CDR of one body called 7 with one marker, by the rules of alignment.
+    data = struct.pack("<iI", 12, 0) + text(b"map") + struct.pack("<II", 99, 1) + text(b"7")
+    data += struct.pack("<2xIb3xi", 1, 1, 5) + text(b"m") + struct.pack("<6x3d", 9.0, 9.0, 9.0)
+    data += struct.pack("<7d", 1.5, 2.5, 0.3, 0.0, 0.0, 0.0, 1.0)
+    with contextlib.closing(sqlite3.connect(file := tmp_path / "humble_0.db3")) as base:
+        base.executescript(
+            "CREATE TABLE topics(id INTEGER PRIMARY KEY, name, type, serialization_format,"
+            " offered_qos_profiles);"
+            "CREATE TABLE messages(id INTEGER PRIMARY KEY, topic_id, timestamp, data);"
+            "INSERT INTO topics VALUES (1, '/rigid_bodies', 'mocap4r2_msgs/msg/RigidBodies',"
+            " 'cdr', '')"
+        )
+        base.execute("INSERT INTO messages VALUES (1, 1, 12000000000, ?)", (b"\0\1\0\0" + data,))
+        base.commit()
+    with Bag(file) as bag:
+        poses = BagPoses(bag, PoseSettings(rigid_body="7"))
+        (reading,) = map(poses.read, bag.records(poses.topics()))
+    assert (reading.pose, reading.stamp, reading.frame) == ((1.5, 2.5, 0.0), 12.0, "map")

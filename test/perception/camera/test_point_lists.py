@@ -20,6 +20,8 @@ def read(tmp_path, text, encoding="utf-8"):
         "Markers, lab 2\n\nid\tx\ty\n3\t0,5\t\N{MINUS SIGN}1\n7\t2,25\t0,05\n",
         "# id x y\n3  0,5  -1  # by the door\n7 2,25 0,05\n",
         '"id","x","y"\n"3","0,5","-1"\n"7","2,25","0,05"\n',
+        "Marker ID,X [m],Y [m]\n3,0.5,-1\n7,2.25,0.05\n",
+        "Position Y (m);Position X (m);ArUco marker id\n-1;0,5;3\n0,05;2,25;7\n",
         "y (mm),note,x_cm,id\n-1000,by the door,50,3\n50,desk 2,225,7\n",
     ],
 )
@@ -48,3 +50,9 @@ def test_a_list_as_people_save_it_gives_the_same_points(tmp_path, text, encoding
 def test_an_ambiguous_list_is_refused_with_its_cause(tmp_path, text, cause):
     with pytest.raises(FileError, match=cause):
         read(tmp_path, text)
+
+
+def test_a_note_may_be_in_any_code_page_but_a_number_may_not(tmp_path):
+    assert read(tmp_path, "id;x;y;note\n3;0,5;1;Tür\n", "cp1252")[0, 1] == 0.5
+    with pytest.raises(FileError, match="line 2: y"):
+        read(tmp_path, "id;x;y\n3;0,5;–1\n", "cp1252")
