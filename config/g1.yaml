@@ -25,7 +25,7 @@
 
     # Another pose.
     # sensor_clock: own                # the pose and the sensor are not stamped by this computer's clock
-    # pose_type: rigid_bodies          # or pose_stamped, odometry, pose_with_covariance
+    # pose_type: rigid_bodies          # only if the topic has publishers of several types
     # rigid_body: "1"                  # the robot's name among the RigidBodies
     # pose_frame: map                  # take the pose to be in this frame, whatever its header says
     # up_axis: "y"                     # Motive's default; quoted, or YAML reads it as true

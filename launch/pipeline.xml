@@ -28,6 +28,8 @@
     <choice value="workstation"/>
     <choice value="robot"/>
   </arg>
+  <arg name="single_process" default="false"
+       description="Start safety_node in place of perception_node, poisson_node and filter_node."/>
   <arg name="nominal" default="true" description="Start nominal_node, which drives to goal_pose."/>
   <arg name="rviz" default="false" description="Start rviz."/>
 
@@ -40,14 +42,15 @@
   <arg name="floor_points" default="" description="Three or more clear spots that prompt SAM2: [x, y, x, y, ...]."/>
   <arg name="sensor_mount" default="" description="The range sensor on the body: [x, y, z, roll, pitch, yaw]."/>
   <arg name="sensor_clock" default="" description="shared, or own if the pose and the sensor are stamped by other clocks."/>
-  <arg name="fixed_frame" default="" description="The frame of the pose and the grid."/>
-  <arg name="pose_type" default="" description="pose_stamped, odometry, pose_with_covariance or rigid_bodies."/>
+  <arg name="fixed_frame" default="" description="The frame of the pose and the grid. By default, that of the first pose."/>
+  <arg name="pose_type" default="" description="auto, pose_stamped, odometry, pose_with_covariance or rigid_bodies."/>
   <arg name="up_axis" default="" description="The pose's vertical axis: z, or y as in Motive."/>
   <arg name="enable_stamped_cmd_vel" default="" description="Commands are TwistStamped."/>
   <arg name="robot_max_speed" default="" description="Speed limit along each body axis, in m/s."/>
 
   <let name="perceive" value="$(eval '\'$(var source)\' not in (\'map\', \'costmap\')')"/>
   <let name="costmap" value="$(eval '\'$(var source)\' == \'costmap\'')"/>
+  <let name="separate" value="$(eval '\'$(var single_process)\'.lower() not in (\'true\', \'1\')')"/>
   <let name="on_workstation" value="$(eval '\'$(var half)\' != \'robot\'')"/>
   <let name="on_robot" value="$(eval '\'$(var half)\' != \'workstation\'')"/>
 
@@ -55,6 +58,7 @@
   <set_parameter name="robot" value="$(var robot)" if='$(eval "len(\"$(var robot)\") > 0")'/>
   <set_parameter name="source" value="$(var source)" if="$(eval '\'$(var source)\' in (\'camera\', \'scan\', \'points\', \'onboard\')')"/>
   <set_parameter name="static_map" value="$(eval '\'$(var source)\' == \'map\'')" if='$(eval "len(\"$(var source)\") > 0")'/>
+  <set_parameter name="perceive" value="false" if="$(eval '$(var perceive) == $(var separate) == False')"/>
   <set_parameter name="calibration_file" value="$(var calibration_file)" if='$(eval "len(\"$(var calibration_file)\") > 0")'/>
   <set_parameter name="segmenter" value="$(var segmenter)" if='$(eval "len(\"$(var segmenter)\") > 0")'/>
   <set_parameter name="sam2_checkpoint" value="$(var sam2_checkpoint)" if='$(eval "len(\"$(var sam2_checkpoint)\") > 0")'/>
@@ -70,24 +74,33 @@
   <set_parameter name="enable_stamped_cmd_vel" value="$(var enable_stamped_cmd_vel)" if='$(eval "len(\"$(var enable_stamped_cmd_vel)\") > 0")'/>
   <set_parameter name="robot_max_speed" value="$(var robot_max_speed)" if='$(eval "len(\"$(var robot_max_speed)\") > 0")'/>
 
+  <include file="$(find-pkg-share poisson_safety_ros)/launch/check.py"/>
+
   <!-- The file goes in ros_args: there the arguments above override it, and a missing file is an
        error. As a param it would override them, and be skipped with a warning. -->
-  <group if="$(var on_workstation)">
-    <node pkg="poisson_safety_ros" exec="perception_node" if="$(var perceive)"
-          ros_args="--params-file $(var params_file)" output="screen"/>
-    <node pkg="poisson_safety_ros" exec="poisson_node" unless="$(var costmap)"
-          ros_args="--params-file $(var params_file)" output="screen"/>
-    <!-- A costmap's costs below 99 are inflation. Coming first, this yields to the file. -->
-    <node pkg="poisson_safety_ros" exec="poisson_node" if="$(var costmap)"
-          ros_args="-p occupied_cost:=100 --params-file $(var params_file)" output="screen"/>
-    <node pkg="poisson_safety_ros" exec="nominal_node" if="$(var nominal)"
+  <node pkg="poisson_safety_ros" exec="nominal_node" if="$(and $(var on_workstation) $(var nominal))"
+        ros_args="--params-file $(var params_file)" output="screen"/>
+  <group if="$(var separate)">
+    <group if="$(var on_workstation)">
+      <node pkg="poisson_safety_ros" exec="perception_node" if="$(var perceive)"
+            ros_args="--params-file $(var params_file)" output="screen"/>
+      <node pkg="poisson_safety_ros" exec="poisson_node" unless="$(var costmap)"
+            ros_args="--params-file $(var params_file)" output="screen"/>
+      <!-- A costmap's costs below 99 are inflation. Coming first, this yields to the file. -->
+      <node pkg="poisson_safety_ros" exec="poisson_node" if="$(var costmap)"
+            ros_args="-p occupied_cost:=100 --params-file $(var params_file)" output="screen"/>
+    </group>
+    <node pkg="poisson_safety_ros" exec="filter_node" if="$(var on_robot)"
           ros_args="--params-file $(var params_file)" output="screen"/>
   </group>
-  <node pkg="poisson_safety_ros" exec="filter_node" if="$(var on_robot)"
-        ros_args="--params-file $(var params_file)" output="screen"/>
+  <group if="$(var single_process)">
+    <node pkg="poisson_safety_ros" exec="safety_node" unless="$(var costmap)"
+          ros_args="--params-file $(var params_file)" output="screen"/>
+    <node pkg="poisson_safety_ros" exec="safety_node" if="$(var costmap)"
+          ros_args="-p occupied_cost:=100 --params-file $(var params_file)" output="screen"/>
+  </group>
 
   <group if="$(var rviz)">
-    <let name="shown_frame" value="$(eval '\'$(var fixed_frame)\' or (\'odom\' if \'$(var source)\' == \'onboard\' else \'map\')')"/>
     <node pkg="rviz2" exec="rviz2"
           args="-d $(find-pkg-share poisson_safety_ros)/config/poisson_safety.rviz -f $(var shown_frame)"/>
     <!-- Everything is drawn in the fixed frame. This only makes that frame exist where there is no TF. -->

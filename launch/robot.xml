@@ -31,13 +31,15 @@
   <set_remap from="occupancy" to="$(var map_topic)" if="$(var given_grid)"/>
   <set_remap from="cmd_vel_nominal" to="$(var nominal_topic)"/>
   <set_remap from="filter_node:cmd_vel" to="$(var cmd_vel_topic)"/>
+  <set_remap from="safety_node:cmd_vel" to="$(var cmd_vel_topic)"/>
+  <set_parameter name="network_interface" value="$(var network_interface)" if='$(eval "len(\"$(var network_interface)\") > 0")'/>
+  <set_parameter name="sdk_domain" value="$(var sdk_domain)" if='$(eval "len(\"$(var sdk_domain)\") > 0")'/>
+  <set_parameter name="sdk_cloud_topic" value="$(var sdk_cloud_topic)" if='$(eval "len(\"$(var sdk_cloud_topic)\") > 0")'/>
+  <set_parameter name="start_armed" value="$(var start_armed)" if='$(eval "len(\"$(var start_armed)\") > 0")'/>
+  <let name="driven_node" value="$(var robot go2)_bridge" if="$(var bridge)"/>
   <include file="$(find-pkg-share poisson_safety_ros)/launch/pipeline.xml"/>
 
   <group if="$(and $(var on_robot) $(var bridge))">
-    <set_parameter name="network_interface" value="$(var network_interface)" if='$(eval "len(\"$(var network_interface)\") > 0")'/>
-    <set_parameter name="sdk_domain" value="$(var sdk_domain)" if='$(eval "len(\"$(var sdk_domain)\") > 0")'/>
-    <set_parameter name="sdk_cloud_topic" value="$(var sdk_cloud_topic)" if='$(eval "len(\"$(var sdk_cloud_topic)\") > 0")'/>
-    <set_parameter name="start_armed" value="$(var start_armed)" if='$(eval "len(\"$(var start_armed)\") > 0")'/>
     <node pkg="poisson_safety_ros" exec="$(var robot)_bridge"
           ros_args="--params-file $(var params_file)" output="screen">
       <remap from="cmd_vel" to="$(var bridge_topic)"/>

@@ -18,6 +18,7 @@
     <set_parameter name="map_file" value="$(var map_file)" if="$(var on_map)"/>
     <set_parameter name="start_pose" value="'$(var start_pose)'" if='$(eval "len(\"$(var start_pose)\") > 0")'/>
     <set_parameter name="goal" value="'$(var goal)'" if='$(eval "len(\"$(var goal)\") > 0")'/>
+    <let name="driven_node" value="sim_node"/>
     <include file="$(find-pkg-share poisson_safety_ros)/launch/pipeline.xml">
       <arg name="source" value="$(eval '\'map\' if $(var on_map) else \'$(var source camera)\' or \'camera\'')"/>
     </include>

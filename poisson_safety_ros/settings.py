@@ -27,6 +27,7 @@ from .errors import SettingError
 T = TypeVar("T")
 S = TypeVar("S", bound="Settings")
 
+_LISTED = 30  # names; a longer list would bury the rest of a message
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -187,7 +188,12 @@ def describe_unknown(name: str, known: Iterable[str]) -> str:
     """Say that ``name`` is no setting, and offer the nearest that is."""
     names = sorted(known)
     near = difflib.get_close_matches(name.lower(), names, n=1)
-    hint = f"did you mean {near[0]}?" if near else "choose from " + ", ".join(names)
+    if near:
+        hint = f"did you mean {near[0]}?"
+    elif len(names) <= _LISTED:
+        hint = "choose from " + ", ".join(names)
+    else:
+        hint = f"the nearest is {difflib.get_close_matches(name.lower(), names, 1, 0.0)[0]}"
     return f"there is no setting {name!r}; {hint}"
 
 

@@ -17,6 +17,8 @@ COMMANDS = {
     "replay": "evaluate a rosbag offline and write a report",
     "identify": "fit the robot's lag and delay to a rosbag",
     "calibrate": "find a fixed camera's pose in the motion-capture frame",
+    "compile": "compile the kernels, once after each installation",
+    "check": "list all that a parameter file lacks, without starting a node",
     "doctor": "check the installation and a running graph",
     "reproduce": "regenerate the paper's figures and experiments",
 }

@@ -1,6 +1,8 @@
 """The doctor's checks of a running graph: topics, types, QoS, rates, clocks and frames."""
 
 import collections
+import re
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,6 +14,9 @@ from .findings import Finding, Verdict
 _COMMANDS = (command_type(False), command_type(True))
 _CLOUD, _GRID = "sensor_msgs/msg/PointCloud2", "nav_msgs/msg/OccupancyGrid"
 _SENSORS = ("sensor_msgs/msg/Image", "sensor_msgs/msg/LaserScan", _CLOUD)
+_FILTERS = ("filter_node", "safety_node")
+_MAKERS = {"occupancy": "perception_node", "safety_field": "poisson_node"}
+_OUR_OUTPUTS = re.compile(r"/(safety_field(/\w+)?|segmentation|true_pose|goal_pose)$")
 _EARLY = 0.02  # s; no delay explains a stamp further ahead than this
 _LEVELS = (Verdict.OK, Verdict.WARN, Verdict.FAIL, Verdict.FAIL)
 
@@ -26,6 +31,7 @@ class _Need:
 
 
 def check_graph(graph: Snapshot) -> Iterator[Finding]:
+    yield from _deaths(graph)
     if not graph.nodes:
         remedy = "if they are running, use their ROS_DOMAIN_ID and RMW_IMPLEMENTATION here"
         yield Finding(Verdict.ABSENT, "Nodes", f"none found on domain {graph.domain}", remedy)
@@ -33,7 +39,7 @@ def check_graph(graph: Snapshot) -> Iterator[Finding]:
     yield from _nodes(graph)
     # A topic is judged once, for the reader that asks most of it.
     readers = [(node, *each) for node in graph.nodes for each in node.inputs.items()]
-    readers.sort(key=lambda each: each[0].executable != "filter_node")
+    readers.sort(key=lambda each: each[0].executable not in _FILTERS)
     judged = set()
     for node, name, type_name in readers:
         if (name, type_name) not in judged:
@@ -43,10 +49,22 @@ def check_graph(graph: Snapshot) -> Iterator[Finding]:
         for conflict in topic.conflicts:
             yield Finding(Verdict.FAIL, name, conflict, "relax that subscriber's QoS")
     for node in graph.nodes:
-        if node.executable == "filter_node":
+        if node.executable in _FILTERS:
             yield from _frames(graph, node)
+            yield from _downstream(graph, node)
         elif node.executable.endswith("_bridge"):
             yield from _bridge(graph, node)
+
+
+def _deaths(graph: Snapshot) -> Iterator[Finding]:
+    for death in {each.name: each for each in graph.deaths}.values():
+        when = time.strftime("%H:%M:%S", time.localtime(death.time))
+        observed = f"has ended; its last error, at {when}: {death.error}"
+        remedy = "fix that, and launch again"
+        if not death.error:
+            observed = "has ended without an error of its own, so it was killed or it crashed"
+            remedy = "read its log and dmesg, which shows a lack of memory; then launch again"
+        yield Finding(Verdict.FAIL, death.name, observed, remedy)
 
 
 def _nodes(graph: Snapshot) -> Iterator[Finding]:
@@ -91,7 +109,7 @@ def _input(graph: Snapshot, node: RunningNode, name: str, type_name: str) -> Ite
     elif not topic.publishers:
         observed = f"{node.executable} reads it, and nobody publishes it"
         if need.steady:
-            yield Finding(Verdict.FAIL, name, observed, _where_to_look(graph, type_name))
+            yield Finding(Verdict.FAIL, name, observed, _where_to_look(graph, name, type_name))
         else:
             yield Finding(Verdict.ABSENT, name, observed)
     elif not topic.count and need.steady:
@@ -100,15 +118,23 @@ def _input(graph: Snapshot, node: RunningNode, name: str, type_name: str) -> Ite
         remedy += "; best-effort images need a wired link or reliable QoS" * (
             type_name in _SENSORS and not source.reliable
         )
+        if type_name == POSE_TYPES["rigid_bodies"]:
+            remedy = f"activate the driver: ros2 lifecycle set {source.node} activate"
         yield Finding(Verdict.FAIL, name, f"silent for {graph.seconds:g} s", remedy)
     else:
         yield from _timing(graph, name, topic, need.limit if need.steady else "")
 
 
-def _where_to_look(graph: Snapshot, type_name: str) -> str:
+def _where_to_look(graph: Snapshot, topic: str, type_name: str) -> str:
+    maker = _MAKERS.get(topic.rpartition("/")[2])
+    if maker == "poisson_node":
+        return f"{maker} makes it, and is not running; read its log, and start it"
     read = {name for node in graph.nodes for name in node.inputs}
     alike = [k for k, types in graph.published.items() if type_name in types and k not in read]
+    alike = [name for name in alike if not _OUR_OUTPUTS.search(name)]
     remedy = "start its publisher, or launch with the topic's real name"
+    if maker:
+        remedy = f"{maker} makes it, and is not running; start it, or launch with source:=map"
     return f"{remedy}; of that type there is {', '.join(alike)}" if alike else remedy
 
 
@@ -144,14 +170,14 @@ def _has_own_clock(graph: Snapshot, name: str) -> bool:
     """Whether this is a pose or a sensor, and every node that reads its stamps tracks its clock."""
     readers = [node for node in graph.nodes if name in node.inputs]
     if readers[0].inputs[name] not in POSE_TYPES.values():
-        readers = [node for node in readers if node.executable == "perception_node"]
+        readers = [node for node in readers if "source" in node.parameters]
     clocks = {node.parameters.get("sensor_clock") for node in readers}
     return clocks - {None} == {"own"}
 
 
 def _frames(graph: Snapshot, node: RunningNode) -> Iterator[Finding]:
     frames = {kind: graph.topics[name].frame for name, kind in node.inputs.items()}
-    field = frames.get(_CLOUD)
+    field = frames.get(_CLOUD if node.executable == "filter_node" else _GRID)
     pose = next((frames[kind] for kind in POSE_TYPES.values() if kind in frames), None)
     if field is None or pose is None:
         return
@@ -165,10 +191,29 @@ def _frames(graph: Snapshot, node: RunningNode) -> Iterator[Finding]:
     )
 
 
+def _downstream(graph: Snapshot, node: RunningNode) -> Iterator[Finding]:
+    """The filter predicts the robot's motion from its own commands, so it must be the last."""
+    for name in (name for name, kind in node.outputs.items() if kind in _COMMANDS):
+        topic = graph.topics[name]
+        if others := [each.node for each in topic.publishers if each.node != node.name]:
+            observed = f"{', '.join(others)} also publishes it, and so drives the robot unfiltered"
+            remedy = "make it publish the nominal command, or give the filter another cmd_vel_topic"
+            yield Finding(Verdict.WARN, name, observed, remedy)
+        for reader, onward in topic.passed_on:
+            if onward not in node.inputs:
+                observed = f"{reader} stands between the filter and the robot, on {onward}"
+                remedy = (
+                    "put it before the filter: a smoother, monitor or multiplexer after it can "
+                    "delay a stop or change a safe command"
+                )
+                yield Finding(Verdict.WARN, name, observed, remedy)
+
+
 def _bridge(graph: Snapshot, node: RunningNode) -> Iterator[Finding]:
     for name in (name for name, kind in node.inputs.items() if kind in _COMMANDS):
         sources = [each.node for each in graph.topics[name].publishers]
-        if others := [each for each in sources if not each.endswith("/filter_node")]:
+        others = [each for each in sources if each.rpartition("/")[2] not in _FILTERS]
+        if others and not any(name in each.outputs for each in graph.nodes):
             observed = f"{', '.join(others)} can drive the robot unfiltered"
             remedy = "unless that is a multiplexer, make it publish the nominal command"
             yield Finding(Verdict.WARN, name, observed, remedy)

@@ -12,6 +12,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from ..nodes.interface.kernels import are_compiled
 from ..unitree.clients import INSTALL_HINT
 from .findings import Finding, Verdict
 
@@ -48,7 +49,7 @@ print(importlib.metadata.version("cyclonedds"), *sorted(map(os.path.basename, ma
 
 def check_installation() -> Iterator[Finding]:
     """Each finding as it is made, for some take seconds."""
-    for check in (libraries, ros, executables, cuda, sam2, unitree_sdk):
+    for check in (libraries, kernels, ros, executables, cuda, sam2, unitree_sdk):
         yield from check()
 
 
@@ -56,6 +57,14 @@ def libraries() -> Iterator[Finding]:
     worked, said = _try(_LIBRARIES)
     remedy = "" if worked else f"in the checkout, run {sys.executable} -m pip install ."
     yield Finding(Verdict.OK if worked else Verdict.FAIL, "Libraries", said, remedy)
+
+
+def kernels() -> Iterator[Finding]:
+    if are_compiled():
+        yield Finding(Verdict.OK, "Kernels", "compiled")
+    else:
+        observed = "not compiled yet, so a launch with a bridge will not start"
+        yield Finding(Verdict.WARN, "Kernels", observed, "run poisson-safety compile")
 
 
 def ros() -> Iterator[Finding]:
@@ -116,7 +125,7 @@ def sam2() -> Iterator[Finding]:
     elif said.endswith("CUDA"):
         yield Finding(Verdict.OK, "SAM2", said)
     else:
-        remedy = "install a torch that sees the GPU, or choose another segmenter"
+        remedy = "install a torch for this driver (on a Jetson, NVIDIA's), or use another segmenter"
         yield Finding(Verdict.WARN, "SAM2", f"{said}, too slow for a moving robot", remedy)
 
 

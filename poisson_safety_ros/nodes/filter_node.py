@@ -4,8 +4,9 @@ import sys
 
 from ..messages.fields import FIELD_TYPE
 from .interface.loop_settings import FILTER_NODE
-from .runtime.base import BaseNode, run
+from .runtime.base import BaseNode
 from .runtime.pose_input import subscribe_pose
+from .runtime.process import run
 from .stages.filtering import Filtering
 
 

@@ -3,7 +3,7 @@
 import sys
 
 from .bridge import BridgeNode
-from .runtime.base import run
+from .runtime.process import run
 
 
 def main() -> int:

@@ -19,10 +19,11 @@ from ..pose.monitor import PoseCheckSettings, PoseMonitor
 from ..robot import STOP, Command, Pose
 from .interface.loop_settings import NOMINAL_NODE, NominalSettings
 from .interface.settings import CommandSettings
-from .runtime.base import BaseNode, run
+from .runtime.base import BaseNode
 from .runtime.factory import make
 from .runtime.health import Health, Level
 from .runtime.pose_input import subscribe_pose
+from .runtime.process import run
 
 _PATH_PERIOD = 0.5  # s
 _PATH_POINTS = 200
@@ -37,7 +38,7 @@ class NominalNode(BaseNode):
         self._poses = poses = PoseMonitor(self.robot, self.settings[PoseCheckSettings])
         self._navigator = Navigator(self.robot)
         self._field: SafetyField | None = None
-        self._goal = self._configured_goal = settings.goal
+        self._goal = settings.goal
         self._frames: dict[str, str] = {}
         self._swing: tuple[tuple[float, float], float] | None = None  # its centre and its start
         self._health = Health(Level.OK, "starting")
@@ -59,8 +60,8 @@ class NominalNode(BaseNode):
 
     def reconfigure(self) -> None:
         self._poses.configure(self.settings[PoseCheckSettings])
-        if (goal := self.settings[NominalSettings].goal) != self._configured_goal:
-            self._goal = self._configured_goal = goal
+        if "goal" in self.changes:  # even to the value that it had, which ends a goal from rviz
+            self._goal = self.settings[NominalSettings].goal
             self._frames.pop("goal", None)
 
     def health(self) -> Health:

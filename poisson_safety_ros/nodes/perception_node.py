@@ -3,8 +3,9 @@
 import sys
 
 from .interface.perception_settings import PERCEPTION_NODE
-from .runtime.base import BaseNode, run
+from .runtime.base import BaseNode
 from .runtime.pose_input import subscribe_pose
+from .runtime.process import run
 from .stages.perception import Perception
 
 

@@ -3,8 +3,9 @@
 import sys
 
 from .interface.loop_settings import POISSON_NODE
-from .runtime.base import BaseNode, run
+from .runtime.base import BaseNode
 from .runtime.pose_input import subscribe_pose
+from .runtime.process import run
 from .stages.solving import Solving
 
 

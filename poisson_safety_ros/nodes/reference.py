@@ -39,8 +39,8 @@ Releasing the nominal command and giving it again brings a trial forward. |
 grid has unknown cells, `solid_distance`. The channel `movers` holds a list: their number, then \
 x, y, vx, vy, radius, spread and track of each. |
 | Images | Markers, contours and images are made only while someone subscribes. |
-| Parameters | `1` will do for `1.0`, but ROS wants one type within a list. An invalid value ends \
-start-up with one line and exit status 2. A misspelt name is a standing warning in `/diagnostics`. \
+| Parameters | `1` will do for `1.0`, but ROS wants one type within a list. An invalid value, \
+an unknown name or a misnamed section ends start-up with one line and exit status 2. \
 Those marked live can be changed with `ros2 param set`. |"""
 
 _DEMO = """\

@@ -10,9 +10,10 @@ import sys
 from ..pose.readings import PoseReading
 from .interface.catalogue import SAFETY_NODE
 from .interface.settings import GridSourceSettings
-from .runtime.base import BaseNode, run
+from .runtime.base import BaseNode
 from .runtime.health import Health, Level
 from .runtime.pose_input import subscribe_pose
+from .runtime.process import run
 from .stages.filtering import Filtering
 from .stages.perception import Perception
 from .stages.solving import Solving

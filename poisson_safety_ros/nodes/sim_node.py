@@ -21,9 +21,10 @@ from ..sim.scene import MapScene, World
 from ..sim.telemetry import Telemetry
 from .interface.loop_settings import SIM_NODE, SimSettings
 from .interface.settings import CommandSettings
-from .runtime.base import BaseNode, run
+from .runtime.base import BaseNode
 from .runtime.factory import make
 from .runtime.health import Health, Level
+from .runtime.process import run
 
 _HOLD = 1.0  # s for which a silent command stays in force, as on a Go2
 _LONGEST_STEP = 5.0  # s; a clock that leaps further is a new clock

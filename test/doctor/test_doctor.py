@@ -1,5 +1,7 @@
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -71,3 +73,31 @@ def test_it_names_the_setting_for_a_scanner_that_writes_zero_for_no_echo(tmp_pat
         graph.repeat(kind, "scan", lambda: make(kind, header=header(), **fields), 0.1)
         graph.wait_for_diagnostic("perception_node", "zero_is_no_echo")
         assert "zero_is_no_echo" in examine(graph, "--duration", "1")[1]
+
+
+@pytest.mark.ros
+@pytest.mark.slow
+def test_it_reports_dead_nodes_with_their_last_error_and_a_file_for_the_topics(tmp_path):
+    pytest.importorskip("rclpy")
+    from support.graph import Graph, make
+
+    with Graph(tmp_path) as graph:
+        shipped = ("--params-file", str(Path(__file__).parents[2] / "config" / "go2.yaml"))
+        refused = graph.start("perception_node", arguments=shipped)
+        killed, ended, solver = map(graph.start, ("filter_node", "nominal_node", "poisson_node"))
+        kind = POSE_TYPES["pose_stamped"]
+        graph.repeat(kind, "/mocap/go2", lambda: write_pose(make, (0, 0, 0), graph.now(), "world"))
+        graph.wait_until_ready(killed, ended, solver)
+        graph.wait_for_diagnostic("filter_node", "no safety field")
+        killed.kill(), ended.terminate()
+        assert (refused.wait(60), ended.wait(60)) == (2, 0)
+        (line,) = graph.log(refused).splitlines()
+        assert "(1) calibration_file is not set" in line and "(2) floor_points" in line
+        status, report = examine(graph, "--duration", "1")
+    assert status == 1
+    assert re.search(r"FAIL +/perception_node: has ended.*calibration_file", report)
+    assert re.search(r"FAIL +/filter_node: has ended.*no_field", report)
+    assert "/nominal_node: has ended" not in report
+    assert "perception_node makes it, and is not running" in report
+    assert "/safety_field/h" not in report
+    assert "pose_topic:=/mocap/go2" in report and "fixed_frame: 'world'" in report

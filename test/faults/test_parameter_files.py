@@ -2,9 +2,11 @@
 
 import pytest
 from support.graph import Graph
+from support.marks import quick_first
 
 from poisson_safety_ros.errors import PoissonSafetyError
 from poisson_safety_ros.io.parameter_file import read_parameters
+from poisson_safety_ros.nodes.interface.catalogue import parameter_names
 from poisson_safety_ros.nodes.interface.loop_settings import NOMINAL_NODE
 from poisson_safety_ros.nodes.interface.parameters import Parameters
 
@@ -45,6 +47,9 @@ QUOTED = text(
 SAME = {
     "bare words, a byte-order mark and CRLF": BARE.replace("\n", "\r\n").encode("utf-8-sig"),
     "quoted numbers in UTF-16": QUOTED.replace("\n", "\r\n").encode("utf-16"),
+    "unmarked UTF-16": text().encode("utf-16-le"),
+    "a comment in cp1252": text().encode("cp1252"),
+    "a comment in GBK": text(pose_timeout="0.5  # 超时（秒）").encode("gbk", "replace"),
 }
 REFUSED = {
     "a decimal comma": (text(robot_margin="0,05").encode(), "with a decimal point"),
@@ -52,11 +57,16 @@ REFUSED = {
     "a leading zero": (text(rigid_body="010").encode(), "octal"),
     "a name twice": ((text() + "    robot_margin: 0.0\n").encode(), "robot_margin is given twice"),
     "tabs": (text().replace("    ", "\t").encode(), "replace tabs"),
-    "a code page": (text().encode("cp1252"), "save the file as UTF-8"),
+    "a code page in a value": (text(rigid_body="Zoë").encode("cp1252"), "save the file as UTF-8"),
+    "an empty file": (b"", "holds no parameters"),
+    "a misnamed section": (text().replace("/**", "nominal").encode(), "did you mean nominal_node"),
+    "identify's block appended": (
+        (text() + "/**:\n  ros__parameters:\n    robot_margin: 0.12\n").encode(),
+        "is given twice, here and on line 2, and so is robot_margin",
+    ),
 }
 REFUSED_BY_ROS_ALONE = {
     "1 for 1.0 in a list": (text(robot_discs="[0.0, 0, 1, 0]").encode(), "with a decimal point"),
-    "unmarked UTF-16": (text().encode("utf-16-le"), "save the file as UTF-8"),
     "a quoted use_sim_time": (text(use_sim_time='"true"').encode(), "without quotes"),
 }
 
@@ -73,7 +83,9 @@ def graph(tmp_path_factory):
 
 
 def read(path):
-    values = Parameters(NOMINAL_NODE, read_parameters(path, "nominal_node")).values
+    values = Parameters(
+        NOMINAL_NODE, read_parameters(path, "nominal_node", parameter_names())
+    ).values
     return {name: values[name] for name in EXPECTED}
 
 
@@ -92,13 +104,14 @@ def test_replay_names_the_cause(path, case):
 
 
 @pytest.mark.ros
-@pytest.mark.parametrize("case", SAME)
+@pytest.mark.parametrize("case", quick_first(SAME))
 def test_a_node_takes_the_clean_files_values(graph, path, case):
     from rclpy.parameter import parameter_value_to_python
 
     # Beside it, what launch writes for a list, and another package's own business.
     other = path.with_name("launch_params")
-    other.write_text("/**:\n  ros__parameters:\n    goal: !!python/tuple [1.0, 2.0]\n    id: 007\n")
+    other.write_text("/**:\n  ros__parameters:\n    goal: !!python/tuple [1.0, 2.0]\n")
+    other.write_text(other.read_text() + "driver:\n  ros__parameters:\n    id: 007\n")
     path.write_bytes(SAME[case])
     space = f"case_{list(SAME).index(case)}"
     files = ["--params-file", str(path), "--params-file", str(other)]

@@ -24,7 +24,7 @@ DISPLAYED_TYPES = {
 
 
 @pytest.mark.parametrize("uncommented", [False, True])
-@pytest.mark.parametrize("name", ["go2.yaml", "g1.yaml", "sim.yaml"])
+@pytest.mark.parametrize("name", ["go2.yaml", "g1.yaml", "sim.yaml", "nav2.yaml"])
 def test_every_node_accepts_the_file_and_its_commented_examples(tmp_path, name, uncommented):
     text = (CONFIG / name).read_text()
     if uncommented:
@@ -61,3 +61,10 @@ def test_rvizs_goal_tool_reaches_the_nominal_controller():
     (tool,) = [each for each in RVIZ["Tools"] if "Topic" in each]
     assert tool["Class"] == "rviz_default_plugins/SetGoal"
     assert tool["Topic"]["Value"] in {t.name for t in EXECUTABLES["nominal_node"].subscribes}
+
+
+def test_rviz_tells_an_obstacle_from_its_buffer_and_draws_both_over_h():
+    """The map palette draws 99 and 100 almost alike."""
+    for display in (each for each in RVIZ["Displays"] if each["Class"].endswith("/Map")):
+        assert display["Color Scheme"] == "costmap"
+        assert display.get("Draw Behind", False) == (display["Topic"]["Value"] == "safety_field/h")

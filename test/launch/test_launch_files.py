@@ -40,7 +40,7 @@ def elements(name, tag=None):
     for element in ElementTree.parse(ROOT / "launch" / name).iter():
         if tag in (None, element.tag):
             yield element
-        if element.tag == "include":
+        if element.tag == "include" and element.get("file").endswith(".xml"):
             yield from elements(element.get("file").removeprefix(SHARE + "launch/"), tag)
 
 
@@ -128,6 +128,7 @@ def test_the_parameter_file_wins_unless_an_argument_is_given():
     assert launched()[0] == set()
     assert launched(robot="g1", source="scan")[0] == {"robot", "source", "static_map"}
     assert launched(source="map")[0] == {"static_map"}
+    assert launched(source="map", single_process="true")[0] == {"static_map", "perceive"}
 
 
 @pytest.mark.parametrize("source", ["", "scan", "map", "costmap"])
@@ -154,6 +155,9 @@ def test_every_variable_is_set_before_it_is_used_and_every_argument_is_used(name
         assert used <= known
         if element.tag in ("arg", "let"):
             known.add(element.get("name"))
+        if element.get("file", "").endswith("check.py"):
+            known.add("shown_frame")
+            used |= known & {"driven_node"}
     assert known == used
 
 

@@ -23,7 +23,7 @@ NEAR_WALL = (5.4, 3.0, 0.0)
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
     with Graph(tmp_path_factory.mktemp("graph")) as graph:
-        yield FilterRig(graph, gama=2.0, beta=3.0)
+        yield FilterRig(graph, beta=3.0)
 
 
 @pytest.fixture
@@ -145,9 +145,10 @@ def test_parameters_have_descriptions_and_ranges(rig):
     assert described.floating_point_range[0].to_value == 5.0
 
 
-def test_a_misspelt_name_is_reported_and_another_nodes_is_not(rig):
-    message = rig.graph.wait_for_diagnostic(rig.name, "'gama'; did you mean gamma?").message
-    assert "beta" not in message
+def test_a_misspelt_name_is_refused_and_another_nodes_is_not(graph):
+    node = graph.start("filter_node", {"gama": 2.0, "beta": 3.0})
+    assert node.wait(120) == 2
+    assert graph.log(node) == "poisson-safety: there is no setting 'gama'; did you mean gamma?\n"
 
 
 def test_markers_reach_a_subscriber(rig):

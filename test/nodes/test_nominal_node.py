@@ -54,3 +54,19 @@ def test_the_sinusoid_swings_both_ways(graph):
     graph.wait_for_message(graph.commands, lambda each: each.linear.y > 0.3)
     graph.wait_for_message(graph.commands, lambda each: each.linear.y < -0.3)
     assert {each.linear.x for each in graph.commands} == {0.0}
+
+
+@pytest.mark.slow
+def test_an_empty_goal_clears_one_from_rviz(tmp_path):
+    kind = POSE_TYPES["pose_stamped"]
+    with Graph(tmp_path) as graph:
+        graph.start("nominal_node", {"nominal_mode": "goal"})
+        graph.repeat(kind, "pose", lambda: write_pose(make, (0, 0, 0), graph.now(), "map"))
+        clicks = graph.repeat(kind, "goal_pose", lambda: write_pose(make, (2, 0, 0), 0.0, "map"))
+        graph.wait_for_diagnostic("nominal_node", "driving")
+        clicks.cancel()
+        assert not graph.set_parameter("nominal_node", "goal", [1.0]).successful
+        assert graph.set_parameter("nominal_node", "sinusoid_period", 9.0).successful
+        graph.wait_for_diagnostic("nominal_node", "driving")
+        assert graph.set_parameter("nominal_node", "goal", []).successful
+        graph.wait_for_diagnostic("nominal_node", "waiting for a goal")

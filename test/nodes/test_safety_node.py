@@ -1,7 +1,8 @@
 """Perception, the solve and the filter in one process, over real DDS."""
 
 import contextlib
-from pathlib import Path
+import os
+import sys
 
 import numpy as np
 import pytest
@@ -35,7 +36,7 @@ THREE_NODES = ("perception_node", "poisson_node", "filter_node")
 
 @pytest.fixture
 def graph(tmp_path):
-    with Graph(tmp_path, PYTHONPATH=":".join(map(str, Path(__file__).parents[1:3]))) as graph:
+    with Graph(tmp_path, PYTHONPATH=os.pathsep.join(sys.path)) as graph:
         yield graph
 
 

@@ -71,7 +71,8 @@ def launch_arguments(file):
     """The arguments of a launch file and of those that it includes, each with its choices."""
     root, found = ElementTree.parse(file).getroot(), {}
     for include in root.iter("include"):
-        found |= launch_arguments(file.with_name(include.get("file").rpartition("/")[2]))
+        if include.get("file").endswith(".xml"):
+            found |= launch_arguments(file.with_name(include.get("file").rpartition("/")[2]))
     for each in root.iter("arg"):
         if "value" not in each.attrib:
             choices = sorted(choice.get("value") for choice in each.iter("choice"))

@@ -17,21 +17,27 @@ from rclpy.qos import QoSCompatibility, ReliabilityPolicy, qos_check_compatible
 from rclpy.signals import SignalHandlerOptions
 
 from ...errors import UnavailableError
+from ...messages.commands import command_type
 from ...messages.header import frame_of, stamp_of
 from ..runtime.dead_ports import avoiding_dead_ports
 from ..runtime.factory import message_class
 from ..runtime.inputs import best_match, newest_only
-from .snapshot import Publisher, RunningNode, Snapshot, Topic
+from ..runtime.run_records import recent_deaths
+from .snapshot import Offer, Publisher, RunningNode, Snapshot, Topic
 
 _DISCOVERY = 4.0  # s for which the graph must have stopped growing; Fast DDS resends after 3
 _LONGEST_DISCOVERY = 20.0  # s
 _REPLY_TIMEOUT = 5.0  # s
+_SAMPLING = 2.0  # s to wait for one message of another package's topic
+_COMMANDS = (command_type(False), command_type(True))
 _OF_ROS_ITSELF = ("/clock", "/diagnostics", "/parameter_events", "/rosout")
 
 
 @avoiding_dead_ports()
-def take_snapshot(executables: Collection[str], namespace: str, seconds: float) -> Snapshot:
-    """Watch the nodes of these names in and below a namespace."""
+def take_snapshot(
+    executables: Collection[str], namespace: str, seconds: float, surveyed: Collection[str] = ()
+) -> Snapshot:
+    """Watch the nodes of these names in and below a namespace, and survey some types of topic."""
     context = rclpy.Context()
     try:
         rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
@@ -39,7 +45,7 @@ def take_snapshot(executables: Collection[str], namespace: str, seconds: float) 
     except RuntimeError as error:
         raise UnavailableError(f"ROS did not start ({error}); check its environment") from None
     try:
-        return _Probe(node).snapshot(executables, namespace, seconds)
+        return _Probe(node).snapshot(executables, namespace, seconds, surveyed)
     finally:
         node.destroy_node()
         context.try_shutdown()
@@ -54,7 +60,13 @@ class _Probe:
         self._simulated: float | None = None
         self._listen("diagnostic_msgs/msg/DiagnosticArray", "/diagnostics", self._on_status, 100)
 
-    def snapshot(self, executables: Collection[str], namespace: str, seconds: float) -> Snapshot:
+    def snapshot(
+        self,
+        executables: Collection[str],
+        namespace: str,
+        seconds: float,
+        surveyed: Collection[str],
+    ) -> Snapshot:
         self._discover()
         prefix = f"/{namespace.strip('/')}/".replace("//", "/")
         ours = [
@@ -68,16 +80,23 @@ class _Probe:
         inputs = {
             each: _topics(self._node.get_subscriber_names_and_types_by_node, each) for each in ours
         }
-        outputs = [_topics(self._node.get_publisher_names_and_types_by_node, each) for each in ours]
+        outputs = {each: self._outputs(each) for each in ours}
         # Only inputs are subscribed to: a subscriber would make the nodes draw their images.
         wanted = {topic: kind for each in inputs.values() for topic, kind in each.items()}
         traffic = self._traffic(wanted, seconds) if ours else {}
         topics = {
-            topic: Topic(self._publishers(topic), self._conflicts(topic), **traffic.get(topic, {}))
-            for topic in itertools.chain(wanted, *outputs)
+            topic: Topic(
+                self._publishers(topic),
+                self._conflicts(topic),
+                passed_on=self._passed_on(topic),
+                **traffic.get(topic, {}),
+            )
+            for topic in itertools.chain(wanted, *outputs.values())
         }
         nodes = tuple(
-            RunningNode(name, inputs[each], parameters[each], self._diagnoses.get(name))
+            RunningNode(
+                name, inputs[each], parameters[each], self._diagnoses.get(name), outputs[each]
+            )
             for each in ours
             for name in [_full_name(*each)]
         )
@@ -86,7 +105,47 @@ class _Probe:
             for topic, types in self._node.get_topic_names_and_types()
             if self._node.count_publishers(topic)
         }
-        return Snapshot(nodes, topics, seconds, published, self._node.context.get_domain_id())
+        offers = self._offers(published, surveyed, executables, traffic)
+        alive = {node.name for node in nodes if node.diagnosis}
+        deaths = [d for d in recent_deaths() if d.name.startswith(prefix) and d.name not in alive]
+        domain = self._node.context.get_domain_id()
+        return Snapshot(nodes, topics, seconds, published, domain, offers, tuple(deaths))
+
+    def _offers(
+        self,
+        published: dict[str, tuple[str, ...]],
+        surveyed: Collection[str],
+        executables: Collection[str],
+        heard: dict[str, dict[str, Any]],
+    ) -> tuple[Offer, ...]:
+        def sources(topic: str) -> set[str]:
+            return {each.node.rpartition("/")[2] for each in self._publishers(topic)}
+
+        found = {
+            topic: types[0]
+            for topic, types in sorted(published.items())
+            if len(types) == 1 and types[0] in surveyed and sources(topic).isdisjoint(executables)
+        }
+        # A new subscriber can crash a publisher on a robot's old Cyclone DDS, which is no ROS node.
+        quiet = {topic for topic in found if any(name[:1] == "_" for name in sources(topic))}
+        asked = {k: v for k, v in found.items() if k not in {*quiet, *heard} and v not in _COMMANDS}
+        heard = heard | (self._traffic(asked, 0.0, _SAMPLING) if asked else {})
+        return tuple(
+            Offer(topic, kind, *map(heard.get(topic, {}).get, ("frame", "offset")))
+            for topic, kind in found.items()
+        )
+
+    def _outputs(self, node: tuple[str, str]) -> dict[str, str]:
+        return _topics(self._node.get_publisher_names_and_types_by_node, node)
+
+    def _passed_on(self, topic: str) -> tuple[tuple[str, str], ...]:
+        return tuple(
+            (_full_name(each.node_name, each.node_namespace), onward)
+            for each in self._node.get_subscriptions_info_by_topic(topic)
+            if each.topic_type in _COMMANDS
+            for onward, kind in self._outputs((each.node_name, each.node_namespace)).items()
+            if kind in _COMMANDS and onward != topic
+        )
 
     def _spin(self, seconds: float, done: Callable[[], bool] = lambda: False) -> bool:
         end = time.monotonic() + seconds
@@ -111,7 +170,9 @@ class _Probe:
         qos = newest_only(*(mode or (False, False)), depth)
         return self._node.create_subscription(message_class(type_name), topic, callback, qos)
 
-    def _traffic(self, wanted: dict[str, str], seconds: float) -> dict[str, dict[str, Any]]:
+    def _traffic(
+        self, wanted: dict[str, str], seconds: float, patience: float = _DISCOVERY
+    ) -> dict[str, dict[str, Any]]:
         arrivals: dict[str, list[float]] = {topic: [] for topic in wanted}
         headers: dict[str, list[tuple[float, str]]] = {topic: [] for topic in wanted}
 
@@ -127,7 +188,7 @@ class _Probe:
         for topic, type_name in wanted.items():
             with contextlib.suppress(UnavailableError):
                 self._listen(type_name, topic, recorder(topic))
-        self._spin(_DISCOVERY, lambda: all(arrivals.values()))
+        self._spin(patience, lambda: all(arrivals.values()))
         began = time.monotonic()
         self._spin(seconds)
         ended = time.monotonic()
@@ -194,5 +255,5 @@ def _full_name(name: str, namespace: str) -> str:
 def _topics(query: Callable[[str, str], Any], node: tuple[str, str]) -> dict[str, str]:
     try:
         return {topic: types[0] for topic, types in query(*node) if topic not in _OF_ROS_ITSELF}
-    except NodeNameNonExistentError:  # it has just ended
+    except (NodeNameNonExistentError, RuntimeError):  # it has just ended, or is no ROS node
         return {}

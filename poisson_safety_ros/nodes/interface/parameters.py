@@ -1,9 +1,11 @@
 """A node's parameters, derived from its Settings classes. Imports without ROS."""
 
+import contextlib
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
+from ...errors import SettingError
 from ...perception.onboard import with_onboard_defaults
 from ...robot import PARAMETER_PREFIX, PRESETS, Robot
 from ...settings import Declaration, Settings
@@ -29,6 +31,23 @@ def declarations(classes: Iterable[type[Settings]], preset: str = "go2") -> dict
     return found
 
 
+def checked_values(
+    classes: Sequence[type[Settings]], given: Mapping[str, Any], preset: str
+) -> tuple[dict[str, Declaration], dict[str, Any], dict[str, str]]:
+    """By name: the declarations, the values, and why any was refused in favour of its default."""
+    if Robot in classes:
+        with contextlib.suppress(SettingError):  # it is refused below
+            preset = _PRESET.check(given.get("robot", preset))
+    found, meant = declarations(classes, preset), with_onboard_defaults(given, preset)
+    values, refused = {}, {}
+    for name, declared in found.items():
+        try:
+            values[name] = declared.check(_as_meant(declared, meant.get(name, declared.default)))
+        except SettingError as error:
+            values[name], refused[name] = declared.default, str(error)
+    return found, values, refused
+
+
 class Parameters:
     """The checked values of some Settings classes. ``parameters[cls]`` is an instance of one.
 
@@ -42,14 +61,9 @@ class Parameters:
         self, classes: Iterable[type[Settings]], given: Mapping[str, Any], preset: str = "go2"
     ) -> None:
         self._classes = tuple(classes)
-        if Robot in self._classes:
-            preset = _PRESET.check(given.get("robot", preset))
-        self.declared = declarations(self._classes, preset)
-        meant = with_onboard_defaults(given, preset)
-        self.values = {
-            name: declared.check(_as_meant(declared, meant.get(name, declared.default)))
-            for name, declared in self.declared.items()
-        }
+        self.declared, self.values, refused = checked_values(self._classes, given, preset)
+        if refused:
+            raise SettingError("; ".join(refused.values()))
         self.unknown = {name: value for name, value in given.items() if name not in self.declared}
         self._built: dict[type, Any] = {
             cls: Robot.from_parameters(self.values) if cls is Robot else cls.pick(self.values)

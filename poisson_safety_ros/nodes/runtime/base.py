@@ -1,4 +1,4 @@
-"""What every node shares: parameters, diagnostics, inputs, timers, start-up and shutdown.
+"""What every node shares: parameters, diagnostics, inputs and timers.
 
 A node subclasses :class:`BaseNode`, wires itself in ``__init__``, and either lists its ``stages``
 or overrides ``warm_up``, ``reconfigure``, ``health`` and ``stop``. Its ``main`` is
@@ -6,31 +6,26 @@ or overrides ``warm_up``, ``reconfigure``, ``health`` and ``stop``. Its ``main``
 """
 
 import contextlib
-import gc
 import itertools
 import os
 import re
-import signal
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
-import rclpy
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.duration import Duration
 from rclpy.exceptions import ParameterException
 from rclpy.node import Node
-from rclpy.signals import SignalHandlerOptions
 
 from ...errors import PoissonSafetyError, SettingError
-from ...io.parameter_file import is_ros_parameter, refuse_ambiguous
-from ...io.yaml_file import read_yaml
+from ...io.parameter_file import ParameterFile
 from ...messages.header import write_header
 from ...robot import Robot
-from ...settings import Settings, describe_unknown
+from ...settings import Settings
 from ..interface.parameters import Parameters
-from .dead_ports import avoiding_dead_ports
+from ..interface.problems import file_doubts, file_problems, refuse, value_problems
 from .descriptors import descriptor, ros_value
 from .factory import make, message_class
 from .health import Health, Level, describe
@@ -39,7 +34,6 @@ from .loop import Loop, Timer
 
 _WATCH_PERIOD = 0.25  # s between looks at the publishers and at the node's health
 _HEARTBEAT = 1.0  # s between diagnostics that say nothing new
-_SWITCH_INTERVAL = 0.0005  # s for which a worker's Python code may keep the node's thread waiting
 _FLUSH_NS = 200_000_000
 
 
@@ -60,6 +54,8 @@ class BaseNode(Node):
     Attributes:
         settings: ``settings[cls]`` is the current instance of each class. ``Robot`` may be one.
         label: The node's name with its namespace.
+        changes: During ``reconfigure``, the parameters that were just set, changed or not.
+        on_error: Is told each new diagnostic of level ERROR, and an empty one when that ends.
         pose_frame: The first pose's frame, if it stands in for ``fixed_frame``.
         large_inputs_apart: Whether each ``large`` input's callback runs on a thread of its own.
     """
@@ -73,15 +69,20 @@ class BaseNode(Node):
             raise SettingError(f"{error.args[0]}; write true or false, without quotes") from None
         # rclpy has no public view of the overrides that were given but never declared.
         given = {key: parameter.value for key, parameter in self._parameter_overrides.items()}
+        self.label = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
+        files = [ParameterFile(path) for path in parameter_files()]
+        for file in files:
+            given |= file.borrowed(self.label)
+        in_files = (problem for file in files for problem in file_problems(file, self.label))
+        refuse([*in_files, *value_problems(name, given)])
         self.settings = Parameters(classes, given, preset)
-        for path in _parameter_files():
-            refuse_ambiguous(path, self.settings.declared)
         for key, declared in self.settings.declared.items():
             value = ros_value(self.settings.values[key])
             self.declare_parameter(key, value, descriptor(declared), ignore_override=True)
         self.add_on_set_parameters_callback(self._on_parameters)
-        self._misspelt = _misspelt(self.settings)
-        self.label = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
+        self._doubts = [doubt for file in files for doubt in file_doubts(file, self.label)]
+        self.changes: Mapping[str, Any] = {}
+        self.on_error: Callable[[str], None] = lambda _: None
         self.pose_frame = ""
         self.stages: list[Stage] = []
         self._due: list[Timer] = []
@@ -194,7 +195,7 @@ class BaseNode(Node):
         for problem in (*problems, *self._failures.values()):
             if problem and problem.split(": ", 1)[-1] not in health.message:
                 health = health.adding(Level.ERROR, problem)
-        for problem in self._misspelt:
+        for problem in self._doubts:
             health = health.adding(Level.WARN, problem)
         summary = (re.sub(r"[-+]?[\d.]+", "#", health.message), health.level)
         if summary == self._reported and time.monotonic() - self._reported_at < _HEARTBEAT:
@@ -208,6 +209,8 @@ class BaseNode(Node):
             self.get_logger().warning(health.message)
         elif health.level < self._reported[1]:
             self.get_logger().info(health.message)
+        if summary != self._reported and Level.ERROR in (health.level, self._reported[1]):
+            self.on_error(health.message * (health.level is Level.ERROR))
         self._reported, self._reported_at = summary, time.monotonic()
 
     def _watch(self) -> None:
@@ -227,82 +230,16 @@ class BaseNode(Node):
             if None in changes.values():
                 raise SettingError("a setting cannot be deleted; give it a value")
             if changes:
-                self.settings = before.changed(changes)
+                self.settings, self.changes = before.changed(changes), changes
                 self.reconfigure()
         except PoissonSafetyError as error:
-            self.settings = before
+            self.settings, self.changes = before, {}
             self.reconfigure()
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
 
 
-@avoiding_dead_ports()
-def run(build: Callable[[], BaseNode]) -> int:
-    """Run a node until SIGINT, SIGTERM or SIGHUP, and return the exit status."""
-    signals: list[int] = []
-    warming_up = False
-
-    def on_signal(received: int, _: object) -> None:
-        signals.append(received)
-        if warming_up:
-            raise KeyboardInterrupt
-
-    # rclpy's own handlers would end the context before the node could publish a last zero.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, on_signal)
-    node = None
-    try:
-        _initialise()
-        node = build()
-        if node.stages or type(node).warm_up is not BaseNode.warm_up:
-            node.get_logger().info("warming up; a first run compiles its kernels")
-        warming_up = True
-        if not signals:
-            node.warm_up()
-        warming_up = False
-        gc.freeze()  # or each full collection would walk all that numba and scipy have loaded
-        sys.setswitchinterval(_SWITCH_INTERVAL)
-        node.get_logger().info("ready")
-        node.spin(lambda: signals)
-    except KeyboardInterrupt:
-        pass
-    except (PoissonSafetyError, OSError) as error:
-        print(f"poisson-safety: {' '.join(str(error).split())}", file=sys.stderr)
-        return 2
-    finally:
-        warming_up = False
-        if node is not None:
-            node.end()
-        rclpy.try_shutdown()
-    return 0
-
-
-def _initialise() -> None:
-    try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    except RuntimeError as error:
-        cause = re.sub(r", at \S+:\d+", "", " ".join(str(error).split()))
-        remedy = "; write every number in a list with a decimal point" * ("same type" in cause)
-        if "parsing a event" in cause:  # all that ROS says of bad syntax or a foreign encoding
-            remedy = "; save the file as UTF-8"
-            for path in _parameter_files():
-                if path in cause:
-                    read_yaml(path)
-        raise SettingError(cause + remedy) from None
-
-
-def _parameter_files() -> list[str]:
+def parameter_files() -> list[str]:
     """Those on the command line that can be read a second time, which a pipe cannot."""
     pairs = itertools.pairwise(sys.argv)
     return [path for flag, path in pairs if flag == "--params-file" and os.path.isfile(path)]
-
-
-def _misspelt(settings: Parameters) -> list[str]:
-    """A parameter file's ``/**`` reaches every node, so another node's name is no mistake."""
-    undeclared = [name for name in settings.unknown if not is_ros_parameter(name)]
-    if not undeclared:
-        return []
-    from ..interface.catalogue import parameter_names  # slow: it loads every node's settings
-
-    known = parameter_names() | set(settings.declared)
-    return [f"ignored: {describe_unknown(name, known)}" for name in undeclared if name not in known]

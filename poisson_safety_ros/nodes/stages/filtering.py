@@ -1,5 +1,6 @@
 """A nominal command in, a safe one out. The logic is the Supervisor's."""
 
+import itertools
 import time
 from collections import deque
 from typing import Any
@@ -21,6 +22,7 @@ from ..runtime.health import Health, Level, describe
 
 _STATE_PERIOD = 0.1  # s
 _LATE_SHOWN = 5.0  # s for which a missed cycle keeps the diagnostic at a warning
+_RHYTHM = 4  # fields in a row that show their source's rate
 _IDLE = (Status.NO_COMMAND, Status.STALE_COMMAND)
 _LIVE_MAP = (
     "static_map is set, but fields come as from a sensor; unset it, or the robot drives on when "
@@ -34,6 +36,7 @@ class Filtering:
     def __init__(self, node: BaseNode) -> None:
         self._node = node
         self._fields: deque[tuple[SafetyField, str]] = deque(maxlen=1)
+        self._arrivals: deque[float] = deque(maxlen=_RHYTHM)
         self._supervisor = supervisor = Supervisor(node.settings.values)
         self._output = Output(Decision.stop(Status.NO_FIELD, "starting"), STOP, STOP)
         self._stamped = node.settings[CommandSettings].enable_stamped_cmd_vel
@@ -79,9 +82,23 @@ class Filtering:
             health = health.adding(Level.WARN, "report_only is set, so commands are not filtered")
         if self._supervisor.filter_settings.static_map and self._supervisor.streamed:
             health = health.adding(Level.WARN, _LIVE_MAP)
+        if slow := self._slow_fields():
+            health = health.adding(Level.WARN, slow)
         if self._missed and time.monotonic() - self._late_at < _LATE_SHOWN:
             health = health.adding(Level.WARN, "a control cycle was missed; check the load")
         return health
+
+    def _slow_fields(self) -> str:
+        """A source that is slower than the timeout stops the robot briefly, again and again."""
+        settings, times = self._supervisor.filter_settings, tuple(self._arrivals)
+        gap = min((b - a for a, b in itertools.pairwise(times)), default=0.0)
+        if settings.static_map or len(times) < _RHYTHM or gap <= settings.field_timeout:
+            return ""
+        return (
+            f"a field comes only every {gap:.2f} s, but field_timeout is "
+            f"{settings.field_timeout:g} s; publish the grid more often (for a costmap, raise "
+            "update_frequency and publish_frequency), or raise field_timeout"
+        )
 
     def on_pose(self, reading: PoseReading) -> None:
         self._supervisor.on_pose(reading, self._node.now())
@@ -91,9 +108,11 @@ class Filtering:
 
     def offer_field(self, field: SafetyField, frame: str) -> None:
         """Leave a field for the next step. Any thread may call this."""
+        self._arrivals.append(self._node.now())
         self._fields.append((field, frame))
 
     def on_field(self, message: Any) -> None:
+        self._arrivals.append(self._node.now())
         try:
             field = read_field(message)
         except Exception as error:
