@@ -34,6 +34,7 @@ class LookAhead:
 
     def __init__(self, robot: Robot, sidestep: bool) -> None:
         self._body, self._sidestep = record(body_of(robot)), sidestep
+        self._max_speed = robot.max_speed
         self._range = math.sqrt(2.0) * robot.max_speed * HORIZON + robot.reach + 1.0
         self._walls: tuple[Layers, Cells, Frame] | None = None
         self.reset()
@@ -68,7 +69,9 @@ class LookAhead:
         if (vx, vy) == nominal[:2]:
             return nominal, clear
         self._last, self._chosen_at = (vx, vy), now
-        return (vx, vy, nominal[2]), clear
+        # The choice assumes this heading. Turning could swing a long body back into the way.
+        dodge = min(math.dist((vx, vy), nominal[:2]) / self._max_speed, 1.0)
+        return (vx, vy, (1.0 - dodge) * nominal[2]), clear
 
 
 def _walls(layers: Layers, pose: Pose, reach: float) -> tuple[Cells, Frame]:

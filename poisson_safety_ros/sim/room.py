@@ -12,19 +12,26 @@ WALKING_SPEED = 1.2  # m/s
 
 @dataclass(frozen=True)
 class Walker(Obstacle):
-    """A person who paces from ``centre`` to ``turn`` and back, and gives way to nobody."""
+    """A person who paces from ``centre`` to ``turn`` and back, and gives way to nobody.
+
+    They stand for ``rest`` seconds at each end, and first set off at ``leaves``.
+    """
 
     size: tuple[float, float] = (0.44, 0.44)
     round: bool = True
     top: float = 1.7
     turn: tuple[float, float] = (0.0, 0.0)
+    rest: float = 0.0
+    leaves: float = 0.0
 
     @property
     def moves(self) -> bool:
         return True
 
     def position(self, t: float = 0.0) -> Floats:
-        share = abs(math.remainder(WALKING_SPEED * t / math.dist(self.centre, self.turn), 2.0))
+        walk = math.dist(self.centre, self.turn) / WALKING_SPEED
+        leg, time = divmod(max(t - self.leaves, 0.0), walk + self.rest)
+        share = abs(leg % 2 - min(time / walk, 1.0))
         return np.add(self.centre, share * np.subtract(self.turn, self.centre))
 
 
@@ -39,8 +46,8 @@ ROOM = Scene(
 """The stand-in's, with nobody in it."""
 
 PEOPLE = (
-    Walker((6.6, 4.5), turn=(0.6, 4.5)),  # beside the route round the crate
-    Walker((7.3, 0.5), turn=(7.3, 4.5)),  # across it, beyond the goal
+    Walker((4.5, 4.6), turn=(4.5, 0.4), rest=20.0, leaves=2.0),  # across the robot's route
+    Walker((7.3, 0.5), turn=(7.3, 4.5)),  # beyond the goal
 )
 BUSY_ROOM = Scene(ROOM.size, ROOM.obstacles + PEOPLE)
 """That of ``sim_node`` and the demo."""

@@ -45,3 +45,10 @@ def test_without_sidestep_it_only_backs_away():
     safety = ps.SafetyFilter(GO2, sidestep=False)
     run = simulate(passing(2.5, 0.5), GO2, (5.0, 2.5, 0.0), lambda *_: STOP, 6.0, safety=safety)
     assert not run.collided and run.poses[-1, 0] < 4.0 and abs(run.poses[-1, 1] - 2.5) < 0.15
+
+
+def test_it_does_not_go_on_turning_while_it_dodges():
+    run = simulate(passing(2.5), GO2, (3.0, 2.5, 0.0), lambda *_: (0.0, 0.0, 0.3), 5.0)
+    fastest = np.hypot(*run.commands[:, :2].T).argmax()
+    assert not run.collided and run.commands[fastest, 2] < 0.2
+    assert tuple(run.commands[-1]) == (0.0, 0.0, 0.3)

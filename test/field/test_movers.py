@@ -67,6 +67,17 @@ def test_a_scanner_sees_one_side_and_loses_sight_behind_a_pillar():
     assert len({follows(field, walker, 0.5).track for field in late}) == 1
 
 
+def test_the_few_returns_of_the_go2s_own_lidar_are_enough_ahead_of_it():
+    walker = person(5.6, 0.4, -0.85, 0.85)
+    synthesizer, sensor = (
+        ps.Synthesizer(GO2, "constant"),
+        Onboard("go2_l1", Scene((6, 5), [walker])),
+    )
+    times = np.arange(0.0, 2.6, 0.02)
+    fields = [synthesizer.update(*seen) for t in times for seen in sensor.observe(t, (2, 2.5, 0))]
+    assert all(follows(field, walker, 0.6) for field in fields[-8:])
+
+
 def test_two_legs_are_one_person():
     legs = [
         person(1.0, 4.0 + side * 0.1, 1.2, radius=0.06, swing=(side * 0.19, 0.0), period=1.0)

@@ -49,8 +49,10 @@ def _doubt_corners(
     last = len(lowest) - 1
     for i in struck:
         x, y = ends[0, i], ends[1, i]
+        if min(x, y) < -_CORNER * last or max(x, y) > (1.0 + _CORNER) * last + 1.0:
+            continue
         reach = _CORNER * math.sqrt((x - eyes[0, i]) ** 2 + (y - eyes[1, i]) ** 2) - noise
-        if reach > 0.0 and -reach < min(x, y) and max(x, y) < last + 1 + reach:
+        if reach > 0.0 and min(x, y) + reach > 0.0:
             for row in range(int(max(y - reach, 0.0)), int(min(y + reach, last)) + 1):
                 for column in range(int(max(x - reach, 0.0)), int(min(x + reach, last)) + 1):
                     lowest[row, column] = np.inf
