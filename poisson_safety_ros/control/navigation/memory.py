@@ -30,6 +30,7 @@ class Chart:
     Attributes:
         distance: Metres to the nearest obstacle that has been seen.
         unseen: The cells in which a disc would be on floor that has not.
+        clear: The same distance, but also to unseen floor that walking up to it will not show.
         rolling: It comes from a window that follows the robot, so its edge is no wall, and walking
             up to unseen floor will show it.
     """
@@ -37,6 +38,7 @@ class Chart:
     geometry: GridGeometry
     distance: Cells
     unseen: NDArray[np.bool_]
+    clear: Cells
     rolling: bool
 
 
@@ -99,7 +101,8 @@ class MapMemory:
         geometry = layers.field.geometry
         if not self._cells.size:
             distance = obstacle_distance(layers)
-            return Chart(geometry, distance, layers.signed < np.minimum(distance, width), False)
+            unseen = layers.signed < np.minimum(distance, width)
+            return Chart(geometry, distance, unseen, layers.signed, False)
         side = geometry.resolution
         ahead = np.subtract(goal, position) * min(_AHEAD / math.dist(goal, position), 1.0)
         points = geometry.to_cells(np.outer((0.0, 1.0), ahead) + position).round() + self._corner
@@ -114,7 +117,7 @@ class MapMemory:
         x, y = geometry.to_world(low - self._corner - 0.5)
         distance = distance_to_cells(cells >= _OCCUPIED, walled=False) * np.float32(side)
         placed = GridGeometry(cells.shape, side, (x, y, geometry.origin[2]))
-        return Chart(placed, distance, cells == _UNSEEN, True)
+        return Chart(placed, distance, cells == _UNSEEN, distance, True)
 
     def _follow(self, geometry: GridGeometry) -> None:
         last, self._last = self._last, geometry

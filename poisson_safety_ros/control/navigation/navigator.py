@@ -44,7 +44,7 @@ class Progress(str, enum.Enum):
 class Navigator:
     """Follows a short, wide route, in the hope that unseen floor is free.
 
-    It is no safety device: filter its commands. Its clock is the stamp of the field.
+    It is no safety device: filter its commands.
 
     Attributes:
         status: How the last :meth:`command` went.
@@ -58,8 +58,9 @@ class Navigator:
         self.status: Progress
         self._memory = MapMemory()
         self._layers: Layers | None = None
-        self._planned: tuple[Trajectory, float] | None = None  # and its field's stamp
+        self._planned: tuple[Trajectory, float] | None = None  # and when
         self._progress: tuple[Pose, float] | None = None  # where and when some was last made
+        self._now = self._routed_at = -math.inf
         self._set_goal(None)
         self._halt(Progress.NO_INPUT, "no goal yet")
 
@@ -73,8 +74,13 @@ class Navigator:
         field: SafetyField | None,
         pose: Sequence[float] | None,
         goal: Sequence[float] | None,
+        now: float | None = None,
     ) -> Command:
-        """The nominal (vx, vy, wz) from ``pose`` (x, y, yaw) towards ``goal`` (x, y)."""
+        """The nominal (vx, vy, wz) from ``pose`` (x, y, yaw) towards ``goal`` (x, y).
+
+        ``now`` is the field's stamp unless given. Give it with a static map, or the navigator
+        cannot tell that the robot is stuck.
+        """
         place = finite_triple(pose)
         target = finite_triple((*np.ravel(np.array(goal, dtype=object))[:2], 0.0))
         planar = isinstance(field, SafetyField) and field.h.ndim == 2
@@ -89,13 +95,14 @@ class Navigator:
             if self.status is Progress.UNREACHABLE:  # a door out of sight may have opened since
                 self._memory.forget()
             self._set_goal(end)
+        self._now = now if now is not None and math.isfinite(now) else field.stamp
         layers = self._observe(field, position, end)
         if closed := self._keep_route(layers, position, end):
             return self._halt(Progress.UNREACHABLE, closed)
         self.status = Progress.DRIVING
         planned = self._keep_trajectory(layers, place)
-        self._watch(planned, place, field.stamp)
-        if field.stamp < self._retreat_until:
+        self._watch(planned, place, self._now)
+        if self._now < self._retreat_until:
             return self._retreat(place)
         return self._towards(place, planned.pose_at(planned.time_at(place) + self._response))
 
@@ -143,15 +150,16 @@ class Navigator:
                 return False
             if math.dist(position, self._routes.start) < _HORIZON:
                 period = max(period, self._routes.size / _CELL_RATE)
-        if field is before or 0.0 < field.stamp - before.stamp < period - 1e-6:
+        waited = self._now - self._routed_at
+        if 0.0 < waited < period - 1e-6 or (field is before and not waited):
             return False
         same = field.geometry == before.geometry and np.array_equal(field.h, before.h)
         if same and not self._obstructed:
-            self._routed = layers
+            self._routed, self._routed_at = layers, self._now
         return self._obstructed or not same
 
     def _search(self, layers: Layers, position: Point, goal: Point) -> None:
-        width = self._width(layers)
+        width, self._routed_at = self._width(layers), self._now
         chart = self._memory.chart(layers, position, goal, width)
         self._routed, self._routes, self._obstructed, self._closed = layers, None, False, ""
         if not (chart.rolling or chart.geometry.contains(goal)):
@@ -172,7 +180,7 @@ class Navigator:
         field = layers.field
         if self._planned:
             planned, stamp = self._planned
-            fresh = 0.0 <= field.stamp - stamp < _TRAJECTORY_PERIOD
+            fresh = 0.0 <= self._now - stamp < _TRAJECTORY_PERIOD
             if fresh and math.dist(pose[:2], planned.poses[0, :2]) < 2.0 * _ASTRAY:
                 return planned
         # The edge of a small window must not look like a wall ahead.
@@ -181,7 +189,7 @@ class Navigator:
         planned = trajectory.plan(
             layers, self.robot, self._width(layers), pose, self.path, stations
         )
-        self._planned = (planned, field.stamp)
+        self._planned = (planned, self._now)
         tightest = int(planned.room.argmin())
         if planned.room[tightest] < min(planned.room[0], 0.0) + CLOSED and not len(layers.movers):
             self._obstruct(planned.poses[tightest], _DETOUR * _TRAJECTORY_PERIOD / _ROUTE_PERIOD)
@@ -189,6 +197,8 @@ class Navigator:
 
     def _watch(self, planned: Trajectory, pose: Pose, now: float) -> None:
         """Where the robot stays put in a tight place, back away and prefer another route."""
+        if self._retreat_until - now > _RETREAT + 1e-6:  # time has run backwards
+            self._retreat_until = -math.inf
         if now < self._retreat_until:
             return
         then, since = self._progress or (pose, math.inf)

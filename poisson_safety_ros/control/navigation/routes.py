@@ -44,13 +44,13 @@ class Routes:
         self.start, self._goal, self._width = position, goal, width
         fine = chart.geometry
         factor = max(min(round(width / 3 / fine.resolution), min(fine.shape)), 1)
-        taps = np.array((1, 4, 1), dtype=np.float32) / 6  # as the filter's spline samples it
-        smooth = cv2.sepFilter2D(chart.distance, -1, taps, taps)
-        room = _pooled(smooth, factor).astype(np.float64) - width
+        room = snug = _sampled(chart.distance, factor) - width
+        if chart.clear is not chart.distance:
+            snug = np.minimum(room, np.maximum(_sampled(chart.clear, factor) - width, 0.0))
         self._geometry = GridGeometry(room.shape, factor * fine.resolution, fine.origin)
         self._unseen = ~_pooled(~chart.unseen, factor)
 
-        prices = price(room) + self._unseen * (_UNSEEN if chart.rolling else _UNMAPPED)
+        prices = price(snug) + self._unseen * (_UNSEEN if chart.rolling else _UNMAPPED)
         for x, y, detour in obstructions:
             prices[self._around((x, y), width / 2)] += detour / width
         prices[room < CLOSED] = prices[[0, -1]] = prices[:, [0, -1]] = np.inf
@@ -135,6 +135,12 @@ class Routes:
             cells[..., 1].clip(0, rows - 1).astype(np.intp),
             cells[..., 0].clip(0, columns - 1).astype(np.intp),
         )
+
+
+def _sampled(distance: NDArray, factor: int) -> Floats:
+    """The best distance in each square of ``factor`` cells, as the filter's spline gives it."""
+    taps = np.array((1, 4, 1), dtype=np.float32) / 6
+    return _pooled(cv2.sepFilter2D(distance, -1, taps, taps), factor).astype(np.float64)
 
 
 def _pooled(cells: NDArray, factor: int) -> NDArray:
