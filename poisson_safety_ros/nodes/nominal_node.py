@@ -121,7 +121,7 @@ class NominalNode(BaseNode):
             return go_to(self.robot, pose, goal), Health(Level.OK, progress, values)
         if self._field is None:
             return STOP, Health(Level.ERROR, "no safety field has arrived", values)
-        command = self._navigator.command(self._field, pose, goal)
+        command = self._navigator.command(self._field, pose, goal, self.now())
         status, reason = self._navigator.status, self._navigator.reason
         message = f"{status.name.lower()}: {reason}".rstrip(": ")
         values["route_length"] = self._navigator.remaining

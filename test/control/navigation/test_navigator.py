@@ -75,3 +75,20 @@ def test_otherwise_it_commands_nothing(pose, goal, status):
     navigator = ps.Navigator(GO2)
     assert navigator.command(walled(1.0), pose, goal) == (0.0, 0.0, 0.0)
     assert navigator.status is status
+
+
+def test_on_a_fixed_map_it_walks_round_unknown_specks_and_not_between_them():
+    specks = Scene((8, 6), [Obstacle.box((4.05, y), (0.09, 0.09)) for y in (2.55, 3.45)])
+    unknown = specks.occupancy(0.1).occupied
+    field = ps.Synthesizer(GO2).update(ps.OccupancyMap(unknown & False, 0.1, unknown=unknown))
+    navigator = ps.Navigator(GO2)
+    navigator.command(field, (1.0, 3.0, 0.0), (7.0, 3.0))
+    assert specks.distance(navigator.path).min() > 0.5
+
+
+def test_given_the_time_it_notices_on_a_static_map_that_it_is_stuck():
+    field, navigator, reasons = walled(0.75), ps.Navigator(GO2), set()
+    for step in range(30):
+        navigator.command(field, (2.6, 2.0, 0.0), (5.0, 2.0), now=100.0 + step / 10)
+        reasons.add(navigator.reason.partition(" at ")[0])
+    assert reasons == {"", "the way is obstructed"}
