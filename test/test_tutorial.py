@@ -8,6 +8,9 @@ from pathlib import Path
 
 import pytest
 
+from poisson_safety_ros import Status
+from poisson_safety_ros.unitree.gate import State
+
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "poisson_safety_ros"
 
@@ -57,6 +60,12 @@ def test_the_code_that_a_page_names_exists(page):
             assert PACKAGE.joinpath(*name.split(".")).with_suffix(".py").is_file()
         else:
             assert pkgutil.resolve_name(f"poisson_safety_ros.{name}") is not None
+
+
+def test_troubleshooting_has_a_row_for_every_status_of_the_filter_and_the_bridge():
+    page = (ROOT / "docs/troubleshooting.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE)
+    assert sorted(rows) == sorted(map(str, (*Status, *State)))
 
 
 def test_the_architecture_page_lists_every_package_that_has_no_other_below_it():

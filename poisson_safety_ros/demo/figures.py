@@ -111,18 +111,12 @@ def animate(trace: Trace, path: Path, on_progress: Callable[[float], None]) -> N
 
 def _frames(trace: Trace, times: Floats) -> Iterator[NDArray[np.uint8]]:
     on_map, lidar, photograph = trace.plan.on_map, trace.plan.lidar, None
-    titles = ["Point cloud", "Occupancy grid"] if lidar else ["Map" if on_map else "Camera"]
-    titles.append("Safety function h")
-    figure = plots.new_figure(3.4 * len(titles), 2.7 if lidar else 3.85)
+    titles = ("Point cloud" if lidar else "Map" if on_map else "Camera", "Safety function h")
+    figure = plots.new_figure(*((9.0, 3.35) if lidar else (6.8, 3.85)))
     figure.set_dpi(100)
     figure.set_layout_engine("none")
     canvas, recording = FigureCanvasAgg(figure), trace.recording
-    width = 0.99 / len(titles)
-    panels = [
-        figure.add_axes((0.015 + index * width, 0.085, width - 0.02, 0.84))
-        for index in range(len(titles))
-    ]
-    left, right = panels[0], panels[-1]
+    left, right = panels = [figure.add_axes((x, 0.085, 0.475, 0.84)) for x in (0.015, 0.51)]
     keys = (
         ("nominal command", plots.NOMINAL),
         ("safe command", plots.FILTERED),
@@ -148,7 +142,8 @@ def _frames(trace: Trace, times: Floats) -> Iterator[NDArray[np.uint8]]:
             x, y, _ = trace.poses[now]
             right.set(xlim=(x - _CLOSE_UP, x + _CLOSE_UP), ylim=(y - _CLOSE_UP, y + _CLOSE_UP))
         elif lidar:
-            _draw_sensing(left, panels[1], trace, time)
+            draw_cloud(left, trace, time)
+            _draw_truth(left, trace, time)
         else:
             seen = recording.message("image", recording.index_at("image", time))
             photograph = _steadied(seen, photograph)
@@ -230,16 +225,17 @@ def _draw_progress(ax: Axes, trace: Trace, now: int) -> None:
 
 def _draw_commands(ax: Axes, pose: Floats, nominal: Floats, safe: Floats) -> None:
     """A second's travel at each command."""
+    scale = float(np.ptp(ax.get_xlim())) / 4.0
     for command, colour, width in ((nominal, plots.NOMINAL, 0.045), (safe, plots.FILTERED, 0.028)):
         step = complex(*command[:2]) * cmath.rect(1.0, pose[2])
         if abs(step) > 0.05:
-            head = {"head_length": min(0.12, 0.6 * abs(step)), "length_includes_head": True}
+            head = {"head_length": min(0.12 * scale, 0.6 * abs(step)), "length_includes_head": True}
             ax.arrow(
                 pose[0],
                 pose[1],
                 step.real,
                 step.imag,
-                width=width,
+                width=width * scale,
                 fc=colour,
                 lw=0,
                 zorder=6,

@@ -130,7 +130,7 @@ def test_the_lidar_demo_passes_the_crate_and_its_bag_replays_from_the_cloud(tmp_
     assert result.stderr == ""
     assert "No collision; 1 of 1 goals reached" in result.stdout
     with Image.open(tmp_path / "demo.gif") as animation:
-        assert animation.width > 3 * animation.height
+        assert animation.size == (900, 335) and animation.n_frames > 30
     from_field = json.loads((tmp_path / "replay" / "summary.json").read_text())
     request = Request(overrides={"source": ["onboard"]})
     from_cloud = replay(tmp_path / "bag", tmp_path / "again", request=request)
