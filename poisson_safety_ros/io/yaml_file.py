@@ -27,6 +27,9 @@ class _Loader(yaml.SafeLoader):
         padded = node.value.lstrip("+-").isdigit()  # 010 is ten, not YAML 1.1's octal eight
         return int(node.value) if padded else self.construct_yaml_int(node)
 
+    def construct_list(self, node: Any) -> list[Any]:
+        return self.construct_sequence(node)
+
     def construct_document(self, node: Any) -> Any:
         for mapping in (each for each in _nodes(node) if isinstance(each, yaml.MappingNode)):
             seen = set()
@@ -41,9 +44,7 @@ class _Loader(yaml.SafeLoader):
 
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_integer)
 # ros2 launch writes a list in this way.
-_Loader.add_constructor(
-    "tag:yaml.org,2002:python/tuple", lambda loader, node: loader.construct_sequence(node)
-)
+_Loader.add_constructor("tag:yaml.org,2002:python/tuple", _Loader.construct_list)
 
 
 def read_yaml(path: PathLike) -> Any:

@@ -28,7 +28,9 @@ for name in ("go2_l1", "go2_mid360"):
     safety = ps.SafetyFilter(robot)
     for step in range(50):
         now, pose = step / 10, (START[0] + step / 30, START[1] + step / 50, 0.0)
-        field = synthesizer.update(mapper.update(lidar.sweep(now, pose), pose, now), now)
+        sweep = lidar.sweep(now, pose)
+        returns = ps.Returns(sweep.points, times=sweep.times)
+        field = synthesizer.update(mapper.update(returns, pose, now), now)
         safety.step(field, pose, navigator.command(field, pose, (6.0, 2.5)), now)
 print(len(before), sorted(name for name, _ in kernels_loaded() - before))
 """
