@@ -11,10 +11,11 @@ import cv2
 import numpy as np
 
 from poisson_safety_ros.io.image_file import read_image
-from poisson_safety_ros.perception.camera.background import BackgroundSegmenter, average
+from poisson_safety_ros.perception.camera.background import BackgroundSegmenter
 from poisson_safety_ros.perception.camera.lens import Intrinsics
 from poisson_safety_ros.perception.camera.model import Camera
 from poisson_safety_ros.perception.camera.pipeline import CameraPipeline
+from poisson_safety_ros.perception.camera.reference import average
 from poisson_safety_ros.perception.camera.settings import CameraSettings
 from poisson_safety_ros.robot import Robot
 from poisson_safety_ros.sim.camera import Renderer

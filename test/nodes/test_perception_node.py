@@ -12,9 +12,9 @@ from poisson_safety_ros.messages import images
 from poisson_safety_ros.messages.grids import GRID_TYPE, read_grid
 from poisson_safety_ros.messages.header import stamp_of, write_header
 from poisson_safety_ros.messages.poses import write_pose
-from poisson_safety_ros.perception.camera.background import save_reference
 from poisson_safety_ros.perception.camera.calibration_file import save_camera
 from poisson_safety_ros.perception.camera.model import Camera
+from poisson_safety_ros.perception.camera.reference import save_reference
 from poisson_safety_ros.robot import Robot
 from poisson_safety_ros.sim.arena import ARENA, START
 from poisson_safety_ros.sim.camera import Renderer
@@ -141,8 +141,11 @@ def test_a_sensor_does_not_start_where_the_map_is_said_to_be_static(graph):
     assert "static_map is set" in graph.log(node)
 
 
-def test_a_missing_checkpoint_stops_start_up_with_the_command_that_gets_it(graph):
-    node = graph.start("perception_node", {"segmenter": "sam2"})
+def test_a_missing_checkpoint_stops_start_up_with_the_command_that_gets_it(graph, tmp_path):
+    save_camera(tmp_path / "camera.yaml", Camera.overhead())
+    parameters = {"segmenter": "sam2", "sam2_prompt": "boxes", "sam2_checkpoint": "absent.pt"}
+    parameters["calibration_file"] = str(tmp_path / "camera.yaml")
+    node = graph.start("perception_node", parameters)
     graph.wait_for(lambda: node.poll() is not None, "the node to exit")
     assert node.returncode == 2
     assert "curl -LO https://dl.fbaipublicfiles.com" in graph.log(node)

@@ -41,12 +41,18 @@ def erased(grid, scene, t=0.0):
 class Rig:
     """A renderer and a pipeline on one camera, at 10 frames a second."""
 
-    def __init__(self, robot="go2", camera=TILTED, network=None, **settings):
+    def __init__(self, robot="go2", camera=TILTED, network=None, detector=None, **settings):
         self.robot, self.time = Robot.preset(robot), 0.0
         self.renderer = copy.deepcopy(_renderer(camera))
         with mock.patch.object(pipeline, "Columns", _columns):
             self.pipeline = CameraPipeline(
-                self.robot, CameraSettings(**settings), camera, self.renderer.empty_room(), network
+                self.robot,
+                CameraSettings(**settings),
+                camera,
+                self.renderer.empty_room(),
+                network,
+                None,
+                detector,
             )
 
     def see(self, scene, pose=None, reported=None):

@@ -7,12 +7,13 @@ from typing import Any
 
 from ...control.settings import FilterSettings
 from ...control.supervision.supervisor import SupervisorSettings
-from ...errors import SettingError
+from ...errors import FileError, SettingError
 from ...maps.map_server import load_map
 from ...maps.occupancy import OccupancyMap
 from ...messages.commands import BODY_FRAME
 from ...messages.header import frame_of
 from ...perception.camera.settings import CameraSettings
+from ...perception.joining.settings import JoinSettings
 from ...perception.ranges.settings import RangeSettings
 from ...pose.jumps import JumpSettings
 from ...pose.monitor import PoseCheckSettings
@@ -21,6 +22,7 @@ from ..bags import topics
 from ..bags.poses import BagPoses
 from ..bags.reader import Bag, Topic
 from ..bags.topics import Source
+from .cameras import BagCamera, camera_on, find_cameras
 from .timing import Timing, find_timing
 
 NODES = ("perception_node", "poisson_node", "filter_node")
@@ -29,6 +31,7 @@ NODES = ("perception_node", "poisson_node", "filter_node")
 _BEFORE_THE_GRID = {
     *RangeSettings.declarations(),
     *CameraSettings.declarations(),
+    *JoinSettings.declarations(),
     *PoseSettings.declarations(),
     *JumpSettings.declarations(),
     *(
@@ -50,7 +53,7 @@ _AFTER_THE_FIELD = {
     *(f"robot_{name}_velocity" for name in ("max", "min", "deadband")),
 } - _BEFORE_THE_GRID
 # What picks the inputs, which all runs share.
-_CHOOSING = ("source", "body_frame", "rigid_body", "pose_frame")
+_CHOOSING = ("source", "cameras", "body_frame", "rigid_body", "pose_frame")
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,7 @@ class Plan:
     Attributes:
         obstacles: The topic of ``source``; None when that is ``grid``, from a file.
         recorded: What a live filter made of ``nominal``, if the bag has that.
+        cameras: Those that are segmented. ``obstacles`` is one of them, or a range sensor.
         implied: Parameters that follow from these choices.
         notes: What the reader of the results should know about them.
     """
@@ -88,7 +92,7 @@ class Plan:
     poses: BagPoses
     nominal: Topic | None
     recorded: Topic | None
-    camera_info: Topic | None
+    cameras: tuple[BagCamera, ...]
     timing: Timing
     implied: Mapping[str, Any]
     notes: tuple[str, ...]
@@ -103,17 +107,16 @@ def make_plan(bag: Bag, request: Request, values: Mapping[str, Mapping[str, Any]
     notes: list[str] = []
     upstream = sorted(set(request.overrides) - _AFTER_THE_FIELD)
     obstacles, grid, frame = None, None, ""
+    cameras: list[BagCamera] = []
     if request.map_file:
         source, grid, frame = Source.MAP, load_map(request.map_file), "map"
     else:
-        calibrated = bool(values["perception_node"].get("calibration_file"))
-        named = values["perception_node"].get("source")
-        preferred = [s for s in Source if s.value == ("points" if named == "onboard" else named)]
-        source, obstacles = topics.find_obstacles(
-            bag, request.obstacles, preferred or [Source.CAMERA] * calibrated, _reach(upstream)
-        )
-        if source in (Source.FIELD, Source.GRID) and (message := bag.first(obstacles.name)):
-            frame = frame_of(message)
+        perception = values["perception_node"]
+        source, obstacles, cameras = _find_sensors(bag, request, perception, _reach(upstream))
+        if source in (Source.FIELD, Source.GRID):
+            frame = frame_of(message) if (message := bag.first(obstacles.name)) else ""
+        elif perception.get("joined_map"):
+            frame = "map"
     settings = PoseSettings.pick(values["filter_node"])
     body = values["perception_node"].get("body_frame", BODY_FRAME)
     poses = BagPoses(bag, settings, request.pose, request.body_frame, frame, body)
@@ -163,9 +166,8 @@ def make_plan(bag: Bag, request: Request, values: Mapping[str, Mapping[str, Any]
         "pose": f"{poses.topic.name} ({place})",
         "nominal": nominal.name if nominal else "none",
     } | ({"recorded": recorded.name} if recorded else {})
-    info = (
-        topics.find_camera_info(bag, obstacles) if obstacles and source is Source.CAMERA else None
-    )
+    if cameras and (len(cameras) > 1 or source is not Source.CAMERA):
+        description["cameras"] = ", ".join(camera.name for camera in cameras)
     return Plan(
         source,
         obstacles,
@@ -173,12 +175,40 @@ def make_plan(bag: Bag, request: Request, values: Mapping[str, Mapping[str, Any]
         poses,
         nominal,
         recorded,
-        info,
+        tuple(cameras),
         timing,
         implied,
         tuple(notes),
         description,
     )
+
+
+def _find_sensors(
+    bag: Bag, request: Request, values: Mapping[str, Any], latest: Source | None
+) -> tuple[Source, Topic, list[BagCamera]]:
+    """The source of obstacles, its topic, and the cameras that are part of it."""
+    named, joined = values.get("source"), JoinSettings.pick(values).topics
+    preferred = [s for s in Source if s.value == ("points" if named == "onboard" else named)]
+    preferred = preferred or [Source.CAMERA] * bool(joined or values.get("calibration_file"))
+    try:
+        source, topic = topics.find_obstacles(bag, request.obstacles, preferred, latest)
+    except FileError:
+        if request.obstacles or not joined:
+            raise
+        source = Source.CAMERA  # of which there may be several
+    if source in (Source.FIELD, Source.GRID):
+        return source, topic, []
+    if not joined:
+        return source, topic, [camera_on(bag, topic)] if source is Source.CAMERA else []
+    cameras = find_cameras(bag, joined)
+    if source is not Source.CAMERA:
+        return source, topic, cameras
+    if preferred != [Source.CAMERA] and not request.obstacles:
+        raise FileError(
+            f"source is {named}, but the bag has no such topic, or several; pick one with "
+            "--obstacles, or add --set source=camera to replay the cameras alone"
+        )
+    return source, next(camera.images for camera in cameras if camera.images), cameras
 
 
 def _reach(changed: Sequence[str]) -> Source | None:

@@ -18,14 +18,16 @@ from ...messages.commands import command_stamp, read_command
 from ...messages.fields import read_field
 from ...messages.grids import read_grid
 from ...messages.header import frame_of, stamp_of
+from ...perception.joining.join import Stamped
+from ...perception.joining.settings import camera_name
 from ...pose.readings import PoseReading
-from ...pose.sensor_clock import ClockSettings, InputClocks
+from ...pose.sensor_clock import ClockSettings
 from ...robot import STOP, Command
 from ..bags.reader import Bag, Record
 from ..bags.topics import Source
 from ..metrics import Histogram, InputTally, Step
 from .plan import Plan
-from .sensing import CameraSensing, RangeSensing
+from .sensing import Sensing
 
 _LONGEST_IDLE = 15.0  # s; every timeout has run out by then, so a longer silence is skipped
 _RUN_RECORDS, _RUN_SIZE = 128, 500_000  # how far perception runs ahead; a size is bytes or cells
@@ -38,7 +40,7 @@ class _Arrival:
     record: Record
     message: Any = None
     reading: PoseReading | None = None
-    grid: OccupancyMap | None = None
+    made: Stamped | None = None
     stamp: float = 0.0  # on the nodes' clock
     error: InputError | None = None
 
@@ -66,15 +68,14 @@ class Playback:
         self.inputs: dict[str, InputTally] = {}
         self.solve_times = Histogram()
         self.notes: list[str] = []
-        self._sensing: RangeSensing | CameraSensing | None = None
-        if plan.source in (Source.SCAN, Source.POINTS):
-            self._sensing = RangeSensing(values["perception_node"], plan.poses, self.notes)
-        elif plan.source is Source.CAMERA:
-            self._sensing = CameraSensing(values["perception_node"])
-        self._clocks = InputClocks(ClockSettings.pick(values["perception_node"]).sensor_clock)
+        ranged = plan.source in (Source.SCAN, Source.POINTS)
+        perception = values["perception_node"]
+        self._sensing = Sensing(perception, plan, self.notes) if ranged or plan.cameras else None
+        self._lenses = {camera.info.name: camera.name for camera in plan.cameras if camera.info}
+        self._own_clocks = ClockSettings.pick(perception).sensor_clock == "own"
         self._time = self._stepped = bag.start
-        self._simulated = 0.0
-        self._pose_topics = plan.poses.topics(with_tf=isinstance(self._sensing, RangeSensing))
+        self._simulated = self._simulated_ahead = 0.0  # for the filter, and for perception
+        self._pose_topics = plan.poses.topics(with_tf=ranged)
 
     def steps(self) -> Iterator[Step]:
         """Play the bag. The attributes describe the moment of the step last yielded."""
@@ -113,12 +114,18 @@ class Playback:
         routes: dict[str, tuple[_Handler, InputTally]] = {
             name: (self._on_pose, InputTally(name)) for name in self._pose_topics
         }
+        cameras = []
+        for camera in plan.cameras:
+            which = f" {camera_name(camera.name)}" * (len(plan.cameras) > 1)
+            if camera.images != plan.obstacles:
+                cameras.append((f"camera{which}", camera.images, self._on_obstacles))
+            cameras.append((f"camera_info{which}", camera.info, self._on_camera_info))
         for part, topic, handle in (
             ("obstacles", plan.obstacles, on_obstacles),
             ("pose", plan.poses.topic, self._on_pose),
             ("nominal", plan.nominal, self._on_nominal),
             ("recorded", plan.recorded, self._on_recorded),
-            ("camera_info", plan.camera_info, self._on_camera_info),
+            *cameras,
             ("clock", plan.timing.clock, self._on_clock),
         ):
             if topic:
@@ -136,7 +143,7 @@ class Playback:
                 self._perceive(arrival)
             except InputError as error:
                 arrival.error = error
-            size += len(record.data) + (arrival.grid.occupied.size if arrival.grid else 0)
+            size += len(record.data) + (arrival.made.grid.occupied.size if arrival.made else 0)
             if len(run) >= _RUN_RECORDS or size >= _RUN_SIZE:
                 yield from run
                 run, size = [], 0
@@ -144,22 +151,23 @@ class Playback:
 
     def _perceive(self, arrival: _Arrival) -> None:
         plan, sensing, record = self._plan, self._sensing, arrival.record
-        now = record.time - plan.timing.offset
+        now = self._simulated_ahead if plan.timing.clock else record.time - plan.timing.offset
         if record.topic in self._pose_topics:
             arrival.reading = reading = plan.poses.read(record)
-            if reading and sensing and (local := self._clocks.pose(reading, now)):
-                sensing.poses.update(local)
+            if reading and sensing:
+                sensing.add_pose(reading, now)
             return
         arrival.message = message = record.decode()
         arrival.stamp = stamp_of(message) if hasattr(message, "header") else 0.0
-        if plan.camera_info and record.topic == plan.camera_info.name:
-            assert isinstance(sensing, CameraSensing)
-            sensing.add_camera_info(message)
-        elif plan.obstacles and record.topic == plan.obstacles.name:
-            if sensing:
-                arrival.grid, arrival.stamp = sensing.update(message, self._clocks, now)
-            elif plan.source is not Source.FIELD:
-                arrival.grid = read_grid(message, self._pipeline.settings.occupied_cost)
+        if sensing and record.topic in self._lenses:
+            sensing.add_camera_info(self._lenses[record.topic], message)
+        elif sensing and record.topic in sensing.sensors:
+            arrival.stamp, arrival.made = sensing.update(record.topic, message, now)
+        elif plan.source is Source.GRID and plan.obstacles and record.topic == plan.obstacles.name:
+            grid = read_grid(message, self._pipeline.settings.occupied_cost)
+            arrival.made = Stamped(grid, arrival.stamp)
+        elif plan.timing.clock and record.topic == plan.timing.clock.name:
+            self._simulated_ahead = _seconds(message)
 
     def _warm_up(self) -> None:
         """Load the kernels, so that they do not count as a solve; then solve a map from a file."""
@@ -196,9 +204,9 @@ class Playback:
 
     def _on_obstacles(self, arrival: _Arrival, tally: InputTally) -> None:
         message = self._receive(arrival, tally)
-        assert arrival.grid is not None
-        frame = self._plan.poses.frame if self._sensing else frame_of(message)
-        self._on_grid(arrival.grid, arrival.stamp, frame)
+        if arrival.made:
+            frame = self._plan.poses.frame if self._sensing else frame_of(message)
+            self._on_grid(*arrival.made, frame)
 
     def _on_grid(self, grid: OccupancyMap, stamp: float, frame: str) -> None:
         self.grid = grid
@@ -236,13 +244,16 @@ class Playback:
         self._receive(arrival, tally)
 
     def _on_clock(self, arrival: _Arrival, tally: InputTally) -> None:
-        clock = self._receive(arrival, tally).clock
-        self._simulated = clock.sec + 1e-9 * clock.nanosec
+        self._simulated = _seconds(self._receive(arrival, tally))
 
     def _receive(self, arrival: _Arrival, tally: InputTally) -> Any:
         tally.arrived(self._time)
-        if arrival.stamp and not (arrival.error and self._clocks.own):
+        if arrival.stamp and not (arrival.error and self._own_clocks):
             tally.aged(self._now - arrival.stamp)
         if arrival.error:
             raise arrival.error
         return arrival.message
+
+
+def _seconds(message: Any) -> float:
+    return float(message.clock.sec + 1e-9 * message.clock.nanosec)

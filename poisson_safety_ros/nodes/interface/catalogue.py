@@ -83,7 +83,11 @@ EXECUTABLES: dict[str, Executable] = {
         ),
         publishes=(
             Endpoint("occupancy", _GRID, "The floor, with the sensor's stamp."),
-            Endpoint("segmentation", _IMAGE, "The frame with its obstacles marked."),
+            Endpoint(
+                "segmentation",
+                _IMAGE,
+                "The frame with its obstacles marked; `NAME/segmentation` for several `cameras`.",
+            ),
         ),
         services=(Endpoint("~/capture_reference", _TRIGGER, "Photograph the empty room."),),
     ),

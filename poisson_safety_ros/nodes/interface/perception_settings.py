@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ...messages.commands import BODY_FRAME
 from ...perception.camera.settings import CameraSettings
+from ...perception.joining.settings import JoinSettings
 from ...perception.ranges.settings import RangeSettings
 from ...pose.jumps import JumpSettings
 from ...pose.readings import PoseSettings
@@ -32,6 +33,7 @@ PERCEPTION_NODE = (
     PerceptionSettings,
     CameraSettings,
     RangeSettings,
+    JoinSettings,
     FrameSettings,
     PoseSettings,
     JumpSettings,

@@ -13,7 +13,7 @@ from ...messages.transforms import Matrix, read_transform
 from ...perception.ranges.pipeline import RangePipeline
 from ...perception.ranges.settings import RangeSettings
 from ...pose.jumps import JumpSettings
-from ...pose.sensor_clock import InputClocks
+from ...pose.sensor_clock import ClockSettings, InputClocks
 from ..interface.perception_settings import PerceptionSettings
 from ..runtime.base import BaseNode
 from ..runtime.health import Health, Level
@@ -27,10 +27,9 @@ _SOURCES = {
 class RangeSource:
     """Maps each sweep on the thread that its input calls back on."""
 
-    def __init__(
-        self, node: BaseNode, clocks: InputClocks, publish: Callable[[OccupancyMap, float], None]
-    ) -> None:
-        self._clocks, self._now, self._publish = clocks, node.now, publish
+    def __init__(self, node: BaseNode, publish: Callable[[OccupancyMap, float], None]) -> None:
+        self.clocks = InputClocks(node.settings[ClockSettings].sensor_clock)
+        self._now, self._publish = node.now, publish
         self._settings = node.settings[PerceptionSettings]
         self._node = node
         self._pipeline = RangePipeline(
@@ -65,7 +64,7 @@ class RangeSource:
     def _on_sweep(self, message: Any) -> None:
         started, now, frame = time.monotonic(), self._now(), frame_of(message)
         returns = self._read(message)
-        stamp = self._clocks.sensor(stamp_of(message), now, returns.span)
+        stamp = self.clocks.sensor(stamp_of(message), now, returns.span)
         in_world = self._topic == "points" and frame == self._node.fixed_frame
         lookup = None if self._tf is None else self._look_up
         grid = self._pipeline.update(returns, stamp, frame, lookup, in_world)

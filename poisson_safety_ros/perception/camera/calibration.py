@@ -10,7 +10,7 @@ from scipy import optimize, spatial
 from scipy.spatial.transform import Rotation
 
 from ...errors import InputError
-from .background import Bytes
+from .columns import Bytes
 from .lens import Floats, Intrinsics
 from .model import Camera
 

@@ -14,6 +14,7 @@ from ...maps.geometry import GridGeometry
 from .model import Camera
 
 Mask = NDArray[np.bool_]
+Bytes = NDArray[np.uint8]
 
 _MAX_SLICES = 48
 _MAX_BOXES = 6_000_000

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...errors import FileError, InputError
 from ...io.text import PathLike
-from .background import Bytes
 from .calibration import find_markers
+from .columns import Bytes
 from .lens import Floats, Intrinsics
 from .point_lists import read_point_list
 

@@ -15,6 +15,8 @@ Floats = NDArray[np.float32]
 _PATCH = 8  # pixels along the side of one sample
 _FITTED = 1000  # samples that the gain is fitted to
 _GAINS = (1 / 3, 3.0)
+_LEAST_RANGE = 0.1  # of the mean; levels that spread less say little about black
+_MOST_LIFT = 30.0  # grey levels
 _MISMATCH = (
     "the image does not match the reference image; if the camera has moved, calibrate and "
     "capture the reference again"
@@ -22,7 +24,7 @@ _MISMATCH = (
 
 
 class Lighting:
-    """A quadratic brightness gain over the image, times one gain for each colour."""
+    """A quadratic brightness gain over the image, times one gain for each colour, plus a lift."""
 
     def __init__(self, reference: NDArray[np.uint8]) -> None:
         height, width = reference.shape[:2]
@@ -35,8 +37,12 @@ class Lighting:
         self._detail = _detail(self._reference)
         self._landmarks = np.abs(self._detail) > 3.0
 
-    def fit(self, frame: NDArray[np.uint8], obstacles: NDArray[np.bool_]) -> tuple[Floats, Floats]:
-        """The gain at each pixel and for each colour. ``obstacles`` is the last frame's mask.
+    def fit(
+        self, frame: NDArray[np.uint8], obstacles: NDArray[np.bool_]
+    ) -> tuple[Floats, Floats, float]:
+        """The gain at each pixel and for each colour, and the grey levels that black has risen by.
+
+        ``obstacles`` is the last frame's mask.
 
         Raises:
             InputError: No change of light explains the frame.
@@ -72,7 +78,9 @@ class Lighting:
         gain = np.exp(level + self._terms @ weights).astype(np.float32).reshape(clear.shape)
         self._check_landmarks(samples, gain, clear)
         tint = np.exp(median((ratios.T - ratio).compress(agree, axis=1)).clip(-0.25, 0.25))
-        return cv2.resize(gain, frame.shape[1::-1]), tint
+        expected = then * gain.ravel()[self._fitted, None] * tint
+        slope, lift = _tone(expected.compress(agree, axis=0), now.compress(agree, axis=0))
+        return cv2.resize(gain, frame.shape[1::-1]), tint * np.float32(slope), lift
 
     def _check_landmarks(self, samples: Floats, gain: Floats, clear: NDArray[np.bool_]) -> None:
         """A covered or turned camera can match in brightness, but not in pattern."""
@@ -95,6 +103,15 @@ def median(values: Floats) -> Floats:
     """Along the last axis, of finite numbers. ``np.median`` is slow on short arrays."""
     ordered, count = np.sort(values), values.shape[-1]
     return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / np.float32(2.0)
+
+
+def _tone(expected: Floats, found: Floats) -> tuple[float, float]:
+    """The line through the channels' levels. Automatic exposure bends the tone curve as well."""
+    middle = float(expected.mean())
+    darkness, error = 1.0 - expected.ravel() / middle, (found - expected).ravel()
+    lift = float(darkness @ error / (darkness @ darkness + _LEAST_RANGE**2 * len(error)))
+    lift = min(max(lift, -_MOST_LIFT), _MOST_LIFT)
+    return 1.0 - lift / middle, lift
 
 
 def _exposed(colours: Floats) -> NDArray[np.bool_]:

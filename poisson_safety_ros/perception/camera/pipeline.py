@@ -4,65 +4,63 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
-import cv2
 import numpy as np
 
 from ...errors import FileError, InputError, SettingError
-from ...io.image_file import read_image
 from ...maps.occupancy import OccupancyMap
 from ...pose.history import PoseHistory
 from ...pose.jumps import JumpSettings
 from ...robot import Robot
-from .background import BackgroundSegmenter, Bytes, average
+from .background import BackgroundSegmenter
 from .calibration_file import load_camera
-from .columns import Columns, Mask
-from .image_faults import check_exposure, check_frame
+from .columns import Bytes, Columns, Mask
+from .frames import check_exposure, check_frame, shrunk, working_size
+from .lasting import Lasting
 from .lens import Intrinsics
 from .model import Camera
-from .prompting import BoxPrompting, FloorPrompting, Network
+from .people import Detector, people_in
+from .prompting import FloorPrompting, Network, floor_pixels, sky
+from .reference import Reference, load_reference
 from .robot_removal import RobotRemoval
+from .segmenting import Segmenter, comparing, load_networks, tinted
 from .settings import CameraSettings
+from .sight import Sight, with_berth
 
 _FROZEN = "the image is frozen: it equals the last one; restart the camera"
 _BORDER = 24  # pixels segmented beyond the grid, to see an object's outline and its approach
 _LENS_TOLERANCE = 0.005  # of the image's width; a pose found with one lens is wrong for another
 
 
-class Segmenter(Protocol):
-    """Tells obstacle from floor."""
-
-    def segment(self, frame: Bytes, hidden: Mask) -> Mask:
-        """The pixels of an RGB frame that are not floor. Those in ``hidden`` are not used."""
-
-
 @dataclass(frozen=True)
 class View:
-    """One frame's result. The three images have the size at which it was segmented."""
+    """One frame's result. The images have the size at which it was segmented.
+
+    Attributes:
+        mask: The pixels that the segmenter takes for obstacles.
+        hidden: The robot's silhouette.
+        people: The detector's boxes, if there is one.
+        marked: The cells whose column shows something. It is unknown until that has lasted.
+    """
 
     grid: OccupancyMap
     stamp: float
     frame: Bytes
     mask: Mask
     hidden: Mask
+    people: Mask | None = None
+    marked: Mask | None = None
 
     def overlay(self) -> Bytes:
-        """The frame with obstacles tinted red and the robot's silhouette blue."""
-        tinted = self.frame.copy()
-        for channel, pixels in ((0, self.mask & ~self.hidden), (2, self.hidden)):
-            colour = np.zeros_like(tinted)
-            colour[..., channel] = 255
-            blend = cv2.addWeighted(self.frame, 0.5, colour, 0.5, 0.0)
-            cv2.copyTo(blend, pixels.view(np.uint8), tinted)
-        return tinted
+        """The frame with obstacles tinted red, people's boxes yellow and the robot blue."""
+        return tinted(self.frame, self.mask, self.hidden, self.people)
 
 
 class CameraPipeline:
     """Checks, segments and projects frames.
 
-    ``camera`` and ``reference`` default to the files that ``settings`` names, and ``network`` to
-    the SAM2 model that it names.
+    ``camera`` and ``reference`` default to the files that ``settings`` names, and ``network`` and
+    ``detector`` to the models that it names. Several cameras can share those two.
     """
 
     def __init__(
@@ -70,16 +68,12 @@ class CameraPipeline:
         robot: Robot,
         settings: CameraSettings | None = None,
         camera: Camera | None = None,
-        reference: Bytes | None = None,
+        reference: Reference | Bytes | None = None,
         network: Network | None = None,
         jumps: JumpSettings | None = None,
+        detector: Detector | None = None,
     ) -> None:
         self.settings = settings = CameraSettings.given(settings or CameraSettings())
-        self._network = network
-        if network is None and settings.segmenter == "sam2":
-            from .sam2_network import Sam2Network
-
-            self._network = Sam2Network(settings)
         if camera is None and not settings.calibration_file:
             raise SettingError(
                 "calibration_file is not set; make one with poisson-safety calibrate"
@@ -88,30 +82,35 @@ class CameraPipeline:
         self.poses = PoseHistory(Robot.given(robot), jumps)
 
         lens = self.camera.intrinsics
-        shrink = math.ceil(max(lens.width, lens.height) / settings.segmentation_size)
-        self._size = (max(lens.width // shrink, 1), max(lens.height // shrink, 1))
-        self._small = self.camera.resized(*self._size)
-        height = max(settings.obstacle_height, robot.height)
+        self._size = working_size(lens.width, lens.height, settings.segmentation_size)
+        small = self.camera.resized(*self._size)
+        self._height = max(settings.obstacle_height, robot.height)
+        self._berth = robot.radius + settings.person_berth
         self._geometry = settings.geometry
-        self._columns = Columns(self._small, self._geometry, height)
+        self._columns = Columns(small, self._geometry, self._height)
         if not self._columns.in_view.any():
             raise SettingError(
                 f"the camera sees no part of floor_area {list(settings.floor_area)} up to "
-                f"{height:g} m; check floor_area, obstacle_height and the calibration"
+                f"{self._height:g} m; check floor_area, obstacle_height and the calibration"
             )
-        self._removal = RobotRemoval(self._small, self._columns, robot, settings)
+        self._removal = RobotRemoval(small, self._columns, robot, settings)
+        self._lasting = Lasting(self._geometry.resolution)
         self._last_frame: Bytes | None = None
         self._last_stamp = -math.inf
         self._lens_fault = ""
 
+        prompted = network is not None or settings.segmenter == "sam2"
+        on_floor = prompted and settings.sam2_prompt == "floor"
+        spots = floor_pixels(small, settings) if on_floor else None  # checked before any download
+        self.network, self.detector = load_networks(settings, network, detector)
         self._segmenter: Segmenter | None = None
-        if self._network is not None and settings.sam2_prompt == "floor":
-            self._segmenter = FloorPrompting(self._network, self._small, settings)
+        if self.network is not None and spots is not None:
+            self._segmenter = FloorPrompting(self.network, spots, settings, sky(small))
         elif reference is not None:
             self.set_reference(reference)
         elif os.path.lexists(os.path.expanduser(settings.reference_image)):
             try:
-                self.set_reference(read_image(settings.reference_image))
+                self.set_reference(load_reference(settings.reference_image))
             except InputError as error:
                 raise FileError(f"{settings.reference_image}: {error}") from None
 
@@ -124,32 +123,41 @@ class CameraPipeline:
         """Compile the kernels and run the network once, so that the first frame is not late."""
         grey = np.full((*self._size[::-1], 3), 128, dtype=np.uint8)
         self._columns.touching(~BackgroundSegmenter(grey).segment(grey))
-        if self._network is not None:
-            self._network.from_boxes(grey, np.array([(0.0, 0.0, 8.0, 8.0)]))
+        if self.network is not None:
+            self.network.from_boxes(grey, np.array([(0.0, 0.0, 8.0, 8.0)]))
+        if self.detector is not None:
+            self.detector.boxes(grey)
 
-    def make_reference(self, frames: Sequence[Bytes], stamp: float) -> Bytes:
-        """A reference image from frames taken up to ``stamp``. Safe beside :meth:`update`."""
+    def learn_reference(self, frames: Sequence[Bytes], stamp: float) -> Reference:
+        """The empty room, from frames taken up to ``stamp``. Safe beside :meth:`update`."""
         self._check_uses_reference()
+        if not len(frames):
+            raise InputError("a reference needs at least one frame")
         for frame in frames:
             self._shrunk(frame)
         if self.settings.reject_repeats and len(frames) > 1 and (frames[-1] == frames[-2]).all():
             raise InputError(_FROZEN)
         try:
-            place = self.poses.at(stamp)[0][:2]
+            inside = bool(self._geometry.contains(self.poses.at(stamp)[0][:2]))
         except InputError:
-            return average(frames)
-        if self.settings.geometry.contains(place):
+            inside = False
+        if inside:
             raise InputError("the robot is inside floor_area; take it out, with every obstacle")
-        return average(frames)
+        return Reference.learn(frames, self._size)
 
-    def set_reference(self, image: Bytes) -> None:
-        """Use this RGB image as the empty room."""
+    def make_reference(self, frames: Sequence[Bytes], stamp: float) -> Bytes:
+        """The image alone of :meth:`learn_reference`."""
+        return self.learn_reference(frames, stamp).image
+
+    def set_reference(self, image: Reference | Bytes) -> None:
+        """Use this, or this RGB image, as the empty room."""
         self._check_uses_reference()
+        room = image if isinstance(image, Reference) else Reference(image)
+        self._shrunk(room.image)
         region = self._columns.region(_BORDER)
-        changes = BackgroundSegmenter(self._shrunk(image), self.settings, region)
-        network = self._network
-        self._segmenter = BoxPrompting(network, changes, self.settings) if network else changes
+        self._segmenter = comparing(room.shrunk(self._size), self.settings, self.network, region)
         self._removal.reset()
+        self._lasting = Lasting(self._geometry.resolution)
 
     def set_intrinsics(self, reported: Intrinsics) -> None:
         """Hold the driver's CameraInfo against the calibration. Frames fail while they differ."""
@@ -174,24 +182,43 @@ class CameraPipeline:
         small = self._checked(frame)
         if not math.isfinite(stamp) or self._last_stamp - 1.0 <= stamp < self._last_stamp:
             raise InputError(f"the frame stamped {stamp:.3f} s is out of order")
+        mask, hidden, marked, unknown = self._segmented(small, stamp)
+        boxes = None if self.detector is None else people_in(small, self.detector, hidden)
+        people, geometry = self._people(boxes, hidden), self._geometry
+        occupied = self._lasting.update(marked, stamp) | people
+        self._last_stamp = stamp
+        grid = OccupancyMap(occupied, geometry.resolution, geometry.origin, marked | unknown)
+        grid = with_berth(grid, people, self._berth)
+        return View(grid, stamp, small, mask, hidden, boxes, marked | people)
+
+    def sight(self, view: View) -> Sight:
+        """What joining one of this camera's views with other sensors needs."""
+        assert view.marked is not None
+        free = ~(view.grid.occupied | view.grid.unknown)
+        clear = free & ~self._columns.touching(view.hidden)
+        cells = view.grid.occupied, view.marked, free, clear, self._people(view.people, view.hidden)
+        return Sight(view.stamp, *cells, self.camera.position, self._height)
+
+    def _people(self, boxes: Mask | None, hidden: Mask) -> Mask:
+        if boxes is None:
+            return np.zeros(self._geometry.shape, dtype=bool)
+        return self._columns.touching(boxes & ~hidden)
+
+    def _segmented(self, small: Bytes, stamp: float) -> tuple[Mask, Mask, Mask, Mask]:
+        """The obstacles' and the robot's pixels, and the marked and the unknown cells."""
         if self._segmenter is None:
             raise InputError(
                 f"there is no reference image at {self.settings.reference_image!r}; set "
                 "reference_image, or clear the floor and call capture_reference"
             )
-        if self.settings.remove_robot:
-            pose, pose_age = self.poses.at(stamp)
-            hidden = self._removal.silhouette(pose, pose_age)
-            mask = self._segmenter.segment(small, hidden)
-            occupied, unknown = self._removal.update(mask, hidden, pose, stamp)
-        else:
+        if not self.settings.remove_robot:
             hidden = np.zeros(small.shape[:2], dtype=bool)
             mask = self._segmenter.segment(small, hidden)
-            occupied, unknown = self._columns.touching(mask), ~self.in_view
-        self._last_stamp = stamp
-        geometry = self._geometry
-        grid = OccupancyMap(occupied, geometry.resolution, geometry.origin, unknown)
-        return View(grid, stamp, small, mask, hidden)
+            return mask, hidden, self._columns.touching(mask), ~self.in_view
+        pose, pose_age = self.poses.at(stamp)
+        hidden = self._removal.silhouette(pose, pose_age)
+        mask = self._segmenter.segment(small, hidden)
+        return mask, hidden, *self._removal.update(mask, hidden, pose, stamp)
 
     def _checked(self, frame: Bytes) -> Bytes:
         """The frame at the working size, unless it is of the wrong size or shows a fault."""
@@ -210,6 +237,6 @@ class CameraPipeline:
     def _shrunk(self, frame: Bytes) -> Bytes:
         check_frame(frame)
         self.camera.intrinsics.check_size(frame.shape[1], frame.shape[0])
-        small: Bytes = np.asarray(cv2.resize(frame, self._size, interpolation=cv2.INTER_AREA))
+        small = shrunk(frame, self._size)
         check_exposure(small)
         return small

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError, SettingError
-from .background import BackgroundSegmenter, Bytes
-from .columns import Mask
+from .background import BackgroundSegmenter
+from .columns import Bytes, Mask
 from .lens import Floats
 from .model import Camera
 from .settings import CameraSettings
@@ -19,6 +19,9 @@ Masks = tuple[NDArray[np.float32], NDArray[np.float32]]
 MAX_PROMPTS = 16
 _SURE = 1.0  # a logit nearer zero than this is counted against the floor
 _PERSISTENCE = 5  # frames for which a mask is followed after change detection has lost it
+# Shares that a flooded mask covers. The robot fills only part of its silhouette.
+_WHOLE_IMAGE, _WHOLE_ROBOT = 0.999, 0.98
+_STRAY = 0.02  # of the image, above the horizon
 
 
 class Network(Protocol):
@@ -31,39 +34,84 @@ class Network(Protocol):
         """One mask for each box ``[N, (x0, y0, x1, y1)]``."""
 
 
-class FloorPrompting:
-    """Segments the floor from known points and calls the rest obstacle.
+def floor_pixels(camera: Camera, settings: CameraSettings) -> Floats:
+    """Where ``floor_points`` are in the image."""
+    points = np.pad(np.reshape(settings.floor_points, (-1, 2)), ((0, 0), (0, 1)))
+    if not 3 <= len(np.unique(points, axis=0)) == len(points) <= MAX_PROMPTS:
+        raise SettingError(
+            f"sam2_prompt is floor, so floor_points must name 3 to {MAX_PROMPTS} different "
+            "spots of clear floor as x, y, x, y, ..."
+        )
+    for x, y, _ in points[~camera.sees(points)]:
+        raise SettingError(f"floor_points has ({x:g}, {y:g}), which the camera does not see")
+    return camera.project(points)
 
-    Each point is a prompt of its own, and a pixel is floor only if most of them say so. Something
-    that stands on one of the points is outvoted instead of becoming floor.
+
+def sky(camera: Camera) -> Mask:
+    """The pixels above the horizon, which cannot show floor."""
+    width, height = camera.intrinsics.width, camera.intrinsics.height
+    pixels = np.stack(np.meshgrid(np.arange(0, width, 4), np.arange(0, height, 4)), axis=-1)
+    rising = camera.intrinsics.to_rays(pixels) @ camera.rotation[2, :2] > -camera.rotation[2, 2]
+    return rising.repeat(4, axis=0).repeat(4, axis=1)[:height, :width]
+
+
+class FloorPrompting:
+    """Segments the floor from ``pixels`` that are known to show it, and calls the rest obstacle.
+
+    Each is a prompt of its own, and a pixel is floor only if most of them say so. Something that
+    stands on one of them is outvoted instead of becoming floor. So is a mask that has collapsed
+    to one tile, or has flooded over what cannot be floor: the robot, or ``above`` the horizon.
     """
 
-    def __init__(self, network: Network, camera: Camera, settings: CameraSettings) -> None:
-        points = np.pad(np.reshape(settings.floor_points, (-1, 2)), ((0, 0), (0, 1)))
-        if not 3 <= len(np.unique(points, axis=0)) == len(points) <= MAX_PROMPTS:
-            raise SettingError(
-                f"sam2_prompt is floor, so floor_points must name 3 to {MAX_PROMPTS} different "
-                "spots of clear floor as x, y, x, y, ..."
-            )
-        for x, y, _ in points[~camera.sees(points)]:
-            raise SettingError(f"floor_points has ({x:g}, {y:g}), which the camera does not see")
+    def __init__(
+        self, network: Network, pixels: Floats, settings: CameraSettings, above: Mask | None = None
+    ) -> None:
         self._network, self._min_score = network, settings.sam2_min_score
-        self._pixels = camera.project(points)
+        self._pixels, self._above = pixels, above
 
     def segment(self, frame: Bytes, hidden: Mask) -> Mask:
-        """Everything but the floor."""
+        """Everything but the floor.
+
+        Raises:
+            InputError: Half of the prompts or more give no usable mask.
+        """
         columns, rows = np.floor(self._pixels + 0.5).astype(int).T
-        points = self._pixels[~hidden[rows, columns]]
+        shown = ~hidden[rows, columns]
+        points = self._pixels[shown]
         if len(points) < 2:
             raise InputError("the robot hides the floor_points; spread them further apart")
         logits, scores = self._network.from_points(frame, points)
-        confident = scores >= self._min_score
-        if 2 * np.count_nonzero(confident) <= len(points):
-            raise InputError(
-                f"SAM2 is sure of the floor at only {np.count_nonzero(confident)} of "
-                f"{len(points)} floor_points; clear them, or choose others"
-            )
-        return 2 * np.count_nonzero(logits[confident] > _SURE, axis=0) <= len(points)
+        masks = logits > _SURE
+        reached = np.count_nonzero(masks[:, rows[shown], columns[shown]], axis=1)
+        sure = scores >= self._min_score
+        collapsed = sure & (2 * reached <= len(points))
+        flooded = sure & np.array([self._floods(mask, hidden) for mask in masks])
+        usable = sure & ~collapsed & ~flooded
+        if 2 * np.count_nonzero(usable) <= len(points):
+            raise InputError(_fault(sure, collapsed, flooded))
+        return 2 * np.count_nonzero(masks[usable], axis=0) <= len(points)
+
+    def _floods(self, mask: Mask, hidden: Mask) -> bool:
+        edges = (hidden[0], hidden[-1], hidden[:, 0], hidden[:, -1])
+        robot_in_view = hidden.any() and not any(edge.any() for edge in edges)
+        return bool(
+            mask.mean() > _WHOLE_IMAGE
+            or (robot_in_view and mask[hidden].mean() > _WHOLE_ROBOT)
+            or (self._above is not None and (mask & self._above).mean() > _STRAY)
+        )
+
+
+def _fault(sure: Mask, collapsed: Mask, flooded: Mask) -> str:
+    """The commonest reason why masks were not usable."""
+    of = f"of {len(sure)} floor_points"
+    counts = {
+        f"SAM2 is sure of the floor at only {sure.sum()} {of}; clear them, or choose others": ~sure,
+        f"the floor mask has collapsed at {collapsed.sum()} {of}: it does not reach the others; "
+        "clear them, choose them on one kind of floor, or set sam2_prompt to boxes": collapsed,
+        f"the floor mask has flooded at {flooded.sum()} {of}: it covers the robot, the walls or "
+        "the whole image; choose others, or set sam2_prompt to boxes": flooded,
+    }
+    return max(counts, key=lambda message: counts[message].sum())
 
 
 class BoxPrompting:

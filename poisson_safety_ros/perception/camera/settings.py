@@ -76,10 +76,10 @@ class CameraSettings(Settings):
         low=0.0,
         high=0.9,
     )
-    sam2_checkpoint: str = setting("", "The file of SAM2's trained weights.")
+    sam2_checkpoint: str = setting("", "A file of SAM2's trained weights, in place of sam2_model.")
     sam2_config: str = setting(
         "configs/sam2.1/sam2.1_hiera_t.yaml",
-        "The checkpoint's model, as the sam2 package names it.",
+        "The model of sam2_checkpoint, as the sam2 package names it.",
     )
     sam2_device: str = setting("cuda", "The torch device that runs SAM2: cuda, cuda:1, cpu, ...")
     sam2_prompt: str = setting(
@@ -92,6 +92,28 @@ class CameraSettings(Settings):
     )
     floor_points: tuple[float, ...] = setting(
         (), "Three or more spots that are kept clear: x, y, x, y, ...", unit="m", group=2
+    )
+    sam2_model: str = setting(
+        "facebook/sam2.1-hiera-tiny",
+        "The SAM2 model to load from the Hugging Face hub, if sam2_checkpoint is not set.",
+    )
+    person_detector: str = setting(
+        "",
+        "An object detector that finds people, by its name on the Hugging Face hub or its folder, "
+        "such as facebook/detr-resnet-50. Empty for none.",
+    )
+    person_berth: float = setting(
+        0.5,
+        "How much further the robot stays from a detected person than from other obstacles.",
+        unit="m",
+        low=0.0,
+        high=5.0,
+    )
+    person_min_score: float = setting(
+        0.7, "A box that the detector scores lower than this is no person.", low=0.0, high=1.0
+    )
+    person_device: str = setting(
+        "auto", "The torch device that runs the detector. auto is cuda if there is one, or cpu."
     )
 
     def __post_init__(self) -> None:

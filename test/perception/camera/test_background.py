@@ -1,16 +1,14 @@
 import cv2
 import numpy as np
 import pytest
-from support.cameras import TILTED, room
+from support.cameras import TILTED
 
+from benchmarks.footage import INTEL
 from benchmarks.perception import precision_recall_f1, score_cdnet
-from poisson_safety_ros.errors import FileError, InputError
-from poisson_safety_ros.io.image_file import read_image
-from poisson_safety_ros.perception.camera.background import (
-    BackgroundSegmenter,
-    average,
-    save_reference,
-)
+from poisson_safety_ros.errors import InputError
+from poisson_safety_ros.perception.camera.background import BackgroundSegmenter
+from poisson_safety_ros.perception.camera.footage import Footage
+from poisson_safety_ros.perception.camera.reference import Reference
 from poisson_safety_ros.sim.camera import Renderer
 
 PATCH, INSIDE = np.s_[150:210, 200:280], np.s_[151:209, 201:279]
@@ -102,19 +100,84 @@ def test_a_moved_or_covered_camera_and_a_dark_room_are_faults(spoil, cause):
         BackgroundSegmenter(floor).segment(shot(spoil(floor)))
 
 
-def test_f1_on_cdnet_highway_is_at_least_0_9(shared_data):
+def test_f1_on_cdnet_highway_is_at_least_0_95(shared_data):
     scores = score_cdnet(shared_data / "camera/cdnet_highway")
     assert len(scores) == 200
-    assert precision_recall_f1(scores.values())[2] >= 0.9
+    assert precision_recall_f1(scores.values())[2] >= 0.95
 
 
-def test_the_reference_leaves_out_a_passer_by_and_keeps_the_one_it_replaces(tmp_path):
-    renderer = Renderer(TILTED)
-    frames = [renderer.render(room()) for _ in range(5)]
-    frames[2][PATCH] = 0
-    save_reference(tmp_path / "room.png", frames[0])
-    save_reference(tmp_path / "room.png", average(frames))
-    assert np.abs(read_image(tmp_path / "room.png") - renderer.empty_room().astype(int)).max() < 9
-    assert np.array_equal(read_image(tmp_path / "room.previous.png"), frames[0])
-    with pytest.raises(FileError, match=r"\.png"):
-        save_reference(tmp_path / "room.jpg", frames[0])
+def carpet(seam_at, depth):
+    """Plain green, with a dark seam across it that is deeper in some stretches."""
+    rows, columns = np.mgrid[:360, :480]
+    across = rows - 0.4 * columns - seam_at
+    gap = depth * (1 + 0.3 * np.sin(columns / 9 + seam_at)) * np.exp(-((across / 1.2) ** 2))
+    return (1 - gap)[..., None] * (30, 125, 105)
+
+
+def test_a_seam_that_has_crept_and_opened_is_floor_but_a_leg_across_it_is_not():
+    segmenter, later = BackgroundSegmenter(shot(carpet(80.0, 0.3), 1)), carpet(80.7, 0.38)
+    assert not segmenter.segment(shot(later)).any()
+    later[130:220, 240:244] *= 0.75
+    assert segmenter.segment(shot(later))[132:218, 242].mean() > 0.8
+
+
+@pytest.mark.parametrize(("side", "found"), [(1, False), (4, True)])
+def test_lint_is_floor_but_a_small_object_is_not(floor, side, found):
+    image = floor.copy()
+    image[180 : 180 + side, 240 : 240 + side] = 240
+    assert BackgroundSegmenter(floor).segment(shot(image)).any() == found
+
+
+@pytest.mark.parametrize("quality", [12, 20, 40])
+def test_compression_that_wipes_out_the_texture_makes_no_obstacle_and_hides_none(quality):
+    floor = Renderer(TILTED, texture=3.0).empty_room()
+    image = shot(floor)
+    image[PATCH] = (170, 120, 80)
+    packed = cv2.imencode(".jpg", image, (cv2.IMWRITE_JPEG_QUALITY, quality))[1]
+    mask = BackgroundSegmenter(floor).segment(cv2.imdecode(packed, cv2.IMREAD_COLOR))
+    assert mask[INSIDE].all()
+    assert not mask[:, :180].any() and not mask[:130].any()
+
+
+def test_exposure_that_lifts_the_blacks_is_no_obstacle():
+    planks = np.where(np.arange(480) % 40 < 20, 1.0, 0.5)[:, None] * np.full(
+        (360, 1, 3), (170, 90, 20)
+    )
+    assert not BackgroundSegmenter(shot(planks, 1)).segment(shot(0.95 * planks + 25)).any()
+
+
+def test_a_sheen_is_floor(floor):
+    sheen = (1 - shadow(6.0)) / 0.35 * 45
+    assert not BackgroundSegmenter(floor).segment(shot(floor + sheen)).any()
+
+
+def test_a_coloured_reflection_is_floor_where_texture_shows_through_it():
+    floor = Renderer(TILTED).empty_room()
+    glow = (1 - shadow(8.0)) / 0.35 * (45, 0, -10)
+    assert not BackgroundSegmenter(floor).segment(shot(floor + glow)).any()
+
+
+def test_a_flicker_is_learnt_from_the_empty_room_and_an_object_in_it_is_still_found(floor):
+    def flickering(step):
+        image = floor.astype(float)
+        image[PATCH] += np.sin(step) * np.array([22, 0, -22])
+        return shot(image, step)
+
+    room = Reference.learn([flickering(step) for step in range(30)], (480, 360))
+    learnt = BackgroundSegmenter(room.image, variation=room.variation)
+    assert BackgroundSegmenter(room.image).segment(flickering(33)).any()
+    assert not any(learnt.segment(flickering(step)).any() for step in range(30, 37))
+    image = flickering(40)
+    image[170:190, 230:250] = (40, 40, 50)
+    assert learnt.segment(image)[170:190, 230:250].all()
+
+
+@pytest.mark.slow
+def test_under_2_percent_of_a_real_floor_is_marked_where_compression_softens_it(shared_data):
+    frames = [frame.image for frame in Footage(shared_data / INTEL).frames(50, 0, 1400)]
+    segmenter, untrodden = BackgroundSegmenter(frames[0]), np.s_[255:, :150]
+    softest = min(frames, key=lambda frame: cv2.Laplacian(frame[untrodden], cv2.CV_32F).var())
+    assert np.diff(softest[untrodden], axis=1).astype(np.int8).std() < 0.7 * (
+        np.diff(frames[0][untrodden], axis=1).astype(np.int8).std()
+    )
+    assert max(segmenter.segment(frame)[untrodden].mean() for frame in frames) < 0.02

@@ -135,3 +135,13 @@ def test_a_reference_of_another_size_stops_start_up(from_files, tmp_path):
 def test_an_impossible_area_is_refused(area, cause):
     with pytest.raises(SettingError, match=cause):
         Rig(floor_area=area)
+
+
+@pytest.mark.parametrize(
+    ("frame", "size"), [((644, 486), (640, 483)), ((1280, 720), (640, 360)), ((320, 240),) * 2]
+)
+def test_a_frame_is_shrunk_no_further_than_segmentation_size_asks(frame, size):
+    rig = Rig(camera=TILTED.resized(*frame), remove_robot=False, floor_resolution=0.1)
+    view = rig.see(BOX)
+    assert view.mask.shape[::-1] == size
+    assert erased(view.grid, BOX) == 0 and is_free(view.grid, 0.8, 0.8)

@@ -1,10 +1,17 @@
 import cv2
 import numpy as np
 import pytest
-from support.cameras import TILTED, Rig, erased, is_free, room
+from support.cameras import LENS, TILTED, Rig, erased, is_free, room
 
 from poisson_safety_ros.errors import InputError, SettingError
-from poisson_safety_ros.perception.camera.prompting import MAX_PROMPTS, BoxPrompting, FloorPrompting
+from poisson_safety_ros.perception.camera.model import Camera
+from poisson_safety_ros.perception.camera.prompting import (
+    MAX_PROMPTS,
+    BoxPrompting,
+    FloorPrompting,
+    floor_pixels,
+    sky,
+)
 from poisson_safety_ros.perception.camera.settings import CameraSettings
 from poisson_safety_ros.sim.scene import Obstacle
 
@@ -12,6 +19,7 @@ SHAPE = (360, 480)
 FRAME, NOTHING = np.zeros((*SHAPE, 3), np.uint8), np.zeros(SHAPE, dtype=bool)
 SPOTS = (0.5, 0.5, 2.5, 0.5, 1.5, 1.5, 0.5, 2.5, 2.5, 2.5)
 FLOOR = CameraSettings(floor_points=SPOTS)
+PIXELS = floor_pixels(TILTED, FLOOR)
 
 
 def patch(x0, y0, x1, y1):
@@ -52,21 +60,45 @@ class Changes:
 def test_an_object_on_a_floor_point_is_outvoted_and_does_not_become_floor():
     on_the_middle_spot = patch(220, 160, 260, 200)
     network = Oracle(on_the_middle_spot)
-    mask = FloorPrompting(network, TILTED, FLOOR).segment(FRAME, NOTHING)
+    mask = FloorPrompting(network, PIXELS, FLOOR).segment(FRAME, NOTHING)
     assert np.array_equal(mask, on_the_middle_spot)
     assert network.prompts[0][2] == pytest.approx([238, 182])
 
 
 def test_a_floor_point_behind_the_robot_is_not_a_prompt():
-    network = Oracle(NOTHING)
-    FloorPrompting(network, TILTED, FLOOR).segment(FRAME, patch(220, 160, 260, 200))
+    robot = patch(220, 160, 260, 200)
+    network = Oracle(robot)
+    FloorPrompting(network, PIXELS, FLOOR).segment(FRAME, robot)
     assert len(network.prompts[0]) == 4
 
 
-def test_a_faint_floor_mask_frees_nothing_and_a_low_score_is_a_fault():
-    assert FloorPrompting(Oracle(NOTHING, logit=0.5), TILTED, FLOOR).segment(FRAME, NOTHING).all()
-    with pytest.raises(InputError, match="only 0 of 5"):
-        FloorPrompting(Oracle(NOTHING, score=0.5), TILTED, FLOOR).segment(FRAME, NOTHING)
+TILES = (np.indices(SHAPE) % 45 > 0).all(axis=0)
+CORNER, ROBOT = patch(0, 0, 40, 40), patch(200, 100, 240, 130)
+
+
+@pytest.mark.parametrize(
+    ("network", "robot", "cause"),
+    [
+        (Oracle(CORNER, score=0.5), NOTHING, "sure of the floor at only 0 of 5"),
+        (Oracle(CORNER, logit=0.5), NOTHING, "collapsed at 5 of 5"),
+        (Oracle(TILES), NOTHING, "collapsed at 5 of 5"),
+        (Oracle(NOTHING), NOTHING, "flooded at 5 of 5"),
+        (Oracle(CORNER), ROBOT, "flooded at 5 of 5"),
+    ],
+)
+def test_an_unsure_collapsed_or_flooded_floor_is_a_fault(network, robot, cause):
+    with pytest.raises(InputError, match=cause):
+        FloorPrompting(network, PIXELS, FLOOR).segment(FRAME, robot)
+
+
+def test_floor_above_the_horizon_is_a_flood():
+    camera = Camera.looking_at(LENS, (1.5, -3.0, 1.4), (1.5, 1.5))
+    above, pixels = sky(camera), floor_pixels(camera, FLOOR)
+    horizon = round(camera.project((1.5, 1e4, 0.0))[1])
+    assert above[: horizon - 4, 238].all() and not above[horizon + 4 :, 238].any()
+    assert FloorPrompting(Oracle(above), pixels, FLOOR, above).segment(FRAME, NOTHING).any()
+    with pytest.raises(InputError, match="flooded"):
+        FloorPrompting(Oracle(CORNER), pixels, FLOOR, above).segment(FRAME, NOTHING)
 
 
 @pytest.mark.parametrize(
@@ -74,7 +106,7 @@ def test_a_faint_floor_mask_frees_nothing_and_a_low_score_is_a_fault():
 )
 def test_unusable_floor_points_stop_start_up(spots, cause):
     with pytest.raises(SettingError, match=cause):
-        FloorPrompting(Oracle(NOTHING), TILTED, CameraSettings(floor_points=spots))
+        floor_pixels(TILTED, CameraSettings(floor_points=spots))
 
 
 def test_a_box_completes_an_object_that_was_only_partly_detected():
@@ -113,7 +145,7 @@ def test_changes_past_the_prompt_limit_stay_obstacles_and_the_robot_is_no_prompt
 @pytest.mark.parametrize("prompt", ["floor", "boxes"])
 def test_the_pipeline_makes_a_grid_from_either_prompting(prompt):
     scene = room(Obstacle.box((2.0, 1.0), (0.4, 0.4)))
-    network = Oracle(Rig(remove_robot=False).see(scene).mask)
+    network = Oracle(Rig().see(scene, (0.8, 1.5, 0.0)).mask)
     rig = Rig(network=network, segmenter="sam2", sam2_prompt=prompt, floor_points=SPOTS)
     grid = rig.see(scene, (0.8, 1.5, 0.0)).grid
     assert network.prompts and erased(grid, scene) == 0 and is_free(grid, 0.8, 1.5)

@@ -1,5 +1,6 @@
 """Real frames through the real network. Its weights are untrained, so only plumbing is judged."""
 
+import shutil
 import sys
 
 import numpy as np
@@ -33,15 +34,18 @@ def frame():
     return Rig().renderer.render(SCENE)
 
 
-def test_no_checkpoint_stops_start_up_with_the_download_command():
-    settings = CameraSettings(segmenter="sam2", sam2_config="configs/sam2.1/sam2.1_hiera_b+.yaml")
+def test_a_missing_file_stops_start_up_with_the_download_command():
+    config = "configs/sam2.1/sam2.1_hiera_b+.yaml"
+    settings = CameraSettings(
+        segmenter="sam2", sam2_prompt="boxes", sam2_checkpoint="absent.pt", sam2_config=config
+    )
     with pytest.raises(UnavailableError, match=r"curl -LO https://\S+/sam2.1_hiera_base_plus.pt"):
         CameraPipeline(Robot(), settings, TILTED)
 
 
 def test_no_package_stops_start_up_with_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
-    with pytest.raises(UnavailableError, match=r"pip install git\+https://github.com/facebookres"):
+    with pytest.raises(UnavailableError, match=r"pip install .*github.com/facebookresearch"):
         Sam2Network(CameraSettings(sam2_checkpoint=__file__))
 
 
@@ -116,4 +120,47 @@ def test_a_network_that_knows_nothing_frees_nothing_that_stands(network):
 def test_a_wrong_file_model_or_device_is_one_line(sam2_settings, change, error, cause):
     with pytest.raises(error, match=cause) as caught:
         Sam2Network(sam2_settings.replace(**change))
+    assert "\n" not in str(caught.value)
+
+
+@pytest.fixture
+def hub_cache(tmp_path, monkeypatch):
+    """An empty Hugging Face cache, with the hub out of reach as under HF_HUB_OFFLINE=1."""
+    constants = pytest.importorskip("huggingface_hub.constants")
+    monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path))
+    monkeypatch.setattr(constants, "HF_HUB_OFFLINE", True)
+    assert constants.is_offline_mode()
+    return tmp_path
+
+
+@pytest.mark.extras
+def test_with_no_checkpoint_the_model_is_loaded_by_name(hub_cache, sam2_settings):
+    import torch
+    from sam2.sam2_image_predictor import SAM2ImagePredictor
+
+    model, commit = hub_cache / "models--facebook--sam2.1-hiera-tiny", "0" * 40
+    for folder in (model / "refs", model / "snapshots" / commit):
+        folder.mkdir(parents=True)
+    (model / "refs" / "main").write_text(commit)
+    shutil.copy(
+        sam2_settings.sam2_checkpoint, model / "snapshots" / commit / "sam2.1_hiera_tiny.pt"
+    )
+    ours = Sam2Network(CameraSettings(sam2_device="cpu"))._predictor.model.state_dict()
+    metas = SAM2ImagePredictor.from_pretrained(CameraSettings.sam2_model, device="cpu").model
+    assert all(torch.equal(ours[name], value) for name, value in metas.state_dict().items())
+
+
+@pytest.mark.extras
+@pytest.mark.parametrize(
+    ("change", "error", "cause"),
+    [
+        ({}, UnavailableError, "internet access.*or set sam2_checkpoint.*hiera_tiny.pt"),
+        ({"sam2_model": "facebook/sam2.1-hiera-large"}, UnavailableError, "hiera_large.pt"),
+        ({"sam2_model": "tiny"}, SettingError, "one of .*facebook/sam2.1-hiera-small"),
+        ({"sam2_config": "configs/sam2.1/sam2.1_hiera_l.yaml"}, SettingError, "choose sam2_model"),
+    ],
+)
+def test_a_model_that_cannot_be_had_is_one_line(hub_cache, change, error, cause):
+    with pytest.raises(error, match=cause) as caught:
+        Sam2Network(CameraSettings(sam2_device="cpu", **change))
     assert "\n" not in str(caught.value)

@@ -1,0 +1,1 @@
+INTEL = "camera/intel_one_by_one/one-by-one-person-detection.mp4"

@@ -1,0 +1,1 @@
+"""Several cameras, a range sensor and a map, joined into one grid."""
