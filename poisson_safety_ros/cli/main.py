@@ -19,6 +19,7 @@ COMMANDS = {
     "calibrate": "find a fixed camera's pose in the motion-capture frame",
     "compile": "compile the kernels, once after each installation",
     "check": "list all that a parameter file lacks, without starting a node",
+    "segment": "try a fixed camera's segmenter on an image, a folder or a video",
     "doctor": "check the installation and a running graph",
     "reproduce": "regenerate the paper's figures and experiments",
 }

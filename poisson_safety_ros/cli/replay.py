@@ -3,22 +3,16 @@
 import argparse
 import sys
 from pathlib import Path
-from typing import Any
 
-import yaml
 from rich.console import Console
 from rich.progress import Progress
 
-from ..errors import SettingError
 from ..evaluation.replay.plan import NODES, Plan, Request
 from ..evaluation.replay.run import replay
 from ..evaluation.report.verdict import OPEN_LOOP, causes, headline, key_figures, label
-from ..io.parameter_file import read_parameters
-from ..nodes.interface.catalogue import EXECUTABLES, parameter_names
-from ..nodes.interface.parameters import Parameters
 from ..robot import PRESETS
-from ..settings import describe_unknown
 from .arguments import add_bag_arguments, add_output_arguments, printable
+from .parameters import node_parameters, overrides
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,8 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     request = Request(
-        parameters={node: _parameters(arguments.params, node) for node in NODES},
-        overrides=_overrides(arguments.set),
+        parameters={node: node_parameters(arguments.params, node) for node in NODES},
+        overrides=overrides(arguments.set, NODES),
         obstacles=arguments.obstacles,
         map_file=arguments.map,
         pose=arguments.pose,
@@ -91,33 +85,3 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"\n{OPEN_LOOP}\nreport: {arguments.out / 'report.html'}")
     failed = any(one["verdict"] != "safe" for one in summary["runs"])
     return int(failed and arguments.fail_on_violation)
-
-
-def _parameters(file: Path | None, node: str) -> dict[str, Any]:
-    """What the file gives a node, read and checked as that node would."""
-    given = read_parameters(file, node, parameter_names()) if file else {}
-    checked = Parameters(EXECUTABLES[node].settings, given).values
-    return {name: checked[name] for name in given if name in checked}
-
-
-def _overrides(assignments: list[str]) -> dict[str, list[Any]]:
-    """The checked values for each name. Giving a name again adds to its values."""
-    declared = {name: one for node in NODES for name, one in EXECUTABLES[node].parameters.items()}
-    overrides: dict[str, list[Any]] = {}
-    for assignment in assignments:
-        name, equals, text = (part.strip() for part in assignment.partition("="))
-        name = name.removesuffix(":")  # ROS writes name:=value
-        if not equals:
-            raise SettingError(f"--set {assignment} has no value; write NAME=VALUE")
-        if name not in declared:
-            raise SettingError(describe_unknown(name, declared))
-        values = _lists(name, text) if declared[name].kind is tuple else text.split(",")
-        overrides.setdefault(name, []).extend(map(declared[name].check, values))
-    return overrides
-
-
-def _lists(name: str, text: str) -> list[Any]:
-    try:
-        return yaml.safe_load(f"[{text}]" if text.startswith("[") else f"[[{text}]]")
-    except yaml.YAMLError:
-        raise SettingError(f"{name} is {text!r}, but must be a list such as [0.1, 0.2]") from None
