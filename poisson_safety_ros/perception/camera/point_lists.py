@@ -12,6 +12,7 @@ from .lens import Floats
 
 MAX_ROWS = 10_000
 _NUMERIC = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?[0-9][-+0-9.,eE]*")
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}")
 _COMMENT = re.compile(r"(^|\s)#(?!N/A|[A-Z/0]+[!?]).*")  # but not a spreadsheet's #DIV/0!
 _HEADING = re.compile(r"(\w+?)(?:[ _]*[(\[ _](\w+)[)\]]?)?")
 _PREFIX = re.compile(r"^((marker|aruco|tag|point|pixel|image|world|position|pos)[ _.-]*)+(?=\w)")
@@ -45,6 +46,7 @@ def read_point_list(path: PathLike, names: Sequence[str]) -> tuple[list[int], Fl
     if not columns and width not in (len(names), len(names) + 1):
         raise FileError(f"{path}, line {rows[0][0]}, has {width} values; it needs {wanted}")
 
+    commas = any("," in cell and _NUMERIC.fullmatch(cell) for _, cells in rows for cell in cells)
     table = np.full((len(rows), len(names) + 1), np.nan)
     for index, (number, cells) in enumerate(rows):
         if len(cells) > width or (len(cells) < width and not columns):
@@ -55,6 +57,11 @@ def read_point_list(path: PathLike, names: Sequence[str]) -> tuple[list[int], Fl
         for place, (column, scale) in enumerate(columns or [(i, 1.0) for i in range(width)]):
             value = cells[column] if column < len(cells) else None
             what = f"{path}, line {number}: {(*names, 'z')[place]}"
+            if commas and _GROUPED.fullmatch(value or ""):
+                raise FileError(
+                    f"{what} is {value}, but other numbers have decimal commas; leave out the "
+                    "point that marks thousands, or use one decimal mark throughout"
+                )
             table[index, place] = scale * as_number(value, what)
     return [number for number, _ in rows], table
 

@@ -38,6 +38,7 @@ def test_a_list_as_people_save_it_gives_the_same_points(tmp_path, text, encoding
         ("id,x,y\n3,0,5,-1\n", "separate the columns by semicolons"),
         ("3,0.5,1\n7,2.25\n", "line 2, has 2 values"),
         ("id;x;y\n3;1,250;0\n", "could mean 1.250 or 1250"),
+        ("id;x (mm);y (mm)\n3;1.400;0,5\n", "x is 1.400, but other numbers have decimal commas"),
         ("id,x,y\n3,0.5,1\n4,nan,1\n", "line 3: x"),
         ("id,x,y\n3,?,?\n4,1,1\n", "line 2: x"),
         ("id, x, y\n3, #DIV/0!, 1\n4, 1, 1\n", "line 2: x"),
