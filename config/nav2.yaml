@@ -1,4 +1,4 @@
-# Parameters for taking the place of Nav2's collision_monitor. docs/bringup.md has the recipe.
+# Parameters for taking the place of Nav2's collision_monitor. docs/nav2.md has the recipe.
 #
 #   ros2 launch poisson_safety_ros go2.launch.xml params_file:=nav2.yaml network_interface:=enp3s0 \
 #       single_process:=true nominal:=false nominal_topic:=cmd_vel_smoothed pose_topic:=odom

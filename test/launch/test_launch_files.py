@@ -171,7 +171,7 @@ def test_humble_can_read_it(name):
 
 @each_file
 def test_the_manual_names_every_argument(name):
-    manual = (ROOT / "docs" / "bringup.md").read_text()
+    manual = (ROOT / "docs" / "launch.md").read_text()
     assert not [
         each.get("name") for each in elements(name, "arg") if f"`{each.get('name')}`" not in manual
     ]

@@ -91,7 +91,7 @@ def test_a_stock_costmap_names_field_timeout_and_walks_once_that_is_raised(tmp_p
 
 
 def test_the_manuals_table_names_only_parameters_that_we_have():
-    table = (ROOT / "docs/bringup.md").read_text().partition("| collision_monitor |")[2]
+    table = (ROOT / "docs/nav2.md").read_text().partition("| collision_monitor |")[2]
     rows = re.findall(r"(?m)^\|[^|]*\|([^|]*)\|", table.partition("\n\n")[0])
     named = {name for cell in rows for name in re.findall(r"`(\w+)`", cell)}
     arguments = re.findall(r'<arg name="(\w+)"', (ROOT / "launch/robot.xml").read_text())
