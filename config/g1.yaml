@@ -34,11 +34,13 @@
     # A fixed camera (source:=camera). See docs/perception.md.
     segmenter: sam2                    # background needs no GPU, but a reference_image
     start_clearance: 0.45              # m of floor that its body hides at the start; keep that clear
-    # sam2_checkpoint: /data/sam2.1_hiera_tiny.pt
+    # sam2_checkpoint: /data/sam2.1_hiera_tiny.pt     # without it, the weights come from the hub
     # calibration_file: /data/camera.yaml             # from poisson-safety calibrate
     # floor_area: [-1.5, -1.5, 1.5, 1.5]              # least x, y and greatest x, y; its edge is a wall
     # floor_points: [-1.2, -1.2, 1.2, -1.2, 0.0, 1.2] # three or more spots that you keep clear
     # obstacle_height: 1.9             # m; raise it to this if people walk in
+    # person_detector: facebook/detr-resnet-50        # keep further from people
+    # cameras: /left/image_raw /right/image_raw       # join several; put {camera} in calibration_file
 
     # A lidar or depth camera on the robot (source:=scan or points). See docs/perception.md.
     # sensor_mount: [0.0, 0.0, 0.4, 0.0, 0.0, 0.0]   # x, y, z, roll, pitch, yaw, where TF does not give it

@@ -34,9 +34,12 @@
   <arg name="rviz" default="false" description="Start rviz."/>
 
   <!-- Each of these sets the parameter of its name. Left empty, params_file decides. -->
+  <arg name="cameras" default="" description="Image topics of fixed cameras to join, separated by spaces."/>
+  <arg name="joined_map" default="" description="A map_server map whose obstacles are added."/>
+  <arg name="person_detector" default="" description="A model that finds people, such as facebook/detr-resnet-50."/>
   <arg name="calibration_file" default="" description="The camera, from poisson-safety calibrate."/>
   <arg name="segmenter" default="" description="sam2 or background."/>
-  <arg name="sam2_checkpoint" default="" description="SAM2's weights."/>
+  <arg name="sam2_checkpoint" default="" description="SAM2's weights, in place of those from the hub."/>
   <arg name="reference_image" default="" description="The empty room, for the background segmenter."/>
   <arg name="floor_area" default="" description="The camera's grid: [least x, least y, greatest x, greatest y]."/>
   <arg name="floor_points" default="" description="Three or more clear spots that prompt SAM2: [x, y, x, y, ...]."/>
@@ -59,6 +62,9 @@
   <set_parameter name="source" value="$(var source)" if="$(eval '\'$(var source)\' in (\'camera\', \'scan\', \'points\', \'onboard\')')"/>
   <set_parameter name="static_map" value="$(eval '\'$(var source)\' == \'map\'')" if='$(eval "len(\"$(var source)\") > 0")'/>
   <set_parameter name="perceive" value="false" if="$(eval '$(var perceive) == $(var separate) == False')"/>
+  <set_parameter name="cameras" value="$(var cameras)" if='$(eval "len(\"$(var cameras)\") > 0")'/>
+  <set_parameter name="joined_map" value="$(var joined_map)" if='$(eval "len(\"$(var joined_map)\") > 0")'/>
+  <set_parameter name="person_detector" value="$(var person_detector)" if='$(eval "len(\"$(var person_detector)\") > 0")'/>
   <set_parameter name="calibration_file" value="$(var calibration_file)" if='$(eval "len(\"$(var calibration_file)\") > 0")'/>
   <set_parameter name="segmenter" value="$(var segmenter)" if='$(eval "len(\"$(var segmenter)\") > 0")'/>
   <set_parameter name="sam2_checkpoint" value="$(var sam2_checkpoint)" if='$(eval "len(\"$(var sam2_checkpoint)\") > 0")'/>

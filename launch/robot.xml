@@ -52,6 +52,8 @@
   <let name="sensor_topics" value="$(var scan_topic)" if="$(eval '\'$(var source)\' == \'scan\'')"/>
   <let name="sensor_topics" value="$(var points_topic)" if="$(eval '\'$(var source)\' in (\'points\', \'onboard\')')"/>
   <let name="sensor_topics" value="$(var map_topic)" if="$(var given_grid)"/>
+  <let name="sensor_topics" if='$(eval "len(\"$(var cameras)\") > 0")'
+       value="$(var sensor_topics)|camera_info|$(eval '\'|\'.join(\'$(var cameras)\'.replace(\',\', \' \').split())')"/>
   <let name="recorded_topics"
        value="$(var sensor_topics)|$(var pose_topic)|$(var nominal_topic)|$(var cmd_vel_topic)|$(var bridge_topic)"/>
   <include file="$(find-pkg-share poisson_safety_ros)/launch/record.xml"/>

@@ -1,6 +1,7 @@
 """Poses from the messages that motion capture, odometry and localisation publish."""
 
 import math
+import struct
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -27,6 +28,24 @@ def read_pose(message: Any, settings: PoseSettings = _DEFAULTS) -> PoseReading:
     p, q = pose.position, pose.orientation
     stamp, frame = stamp_of(message), frame_of(message)
     return body_pose((p.x, p.y, p.z), (q.x, q.y, q.z, q.w), stamp, frame, settings)
+
+
+def read_serialized_pose(data: bytes, type_name: str, settings: PoseSettings) -> PoseReading | None:
+    """As :func:`read_pose`, from little-endian CDR; None for any other encoding, and RigidBodies.
+
+    Building an Odometry's Python objects takes longer than all else that is done with a pose.
+    """
+    if data[:2] != b"\0\1" or type_name == POSE_TYPES["rigid_bodies"]:
+        return None
+    body = memoryview(data)[4:]  # alignment counts from here
+    seconds, nanoseconds, length = struct.unpack_from("<iII", body)
+    frame, end = bytes(body[12 : 11 + length]).decode(errors="replace"), 12 + length
+    if type_name == POSE_TYPES["odometry"]:  # skip child_frame_id
+        end += -end % 4
+        end += 4 + struct.unpack_from("<I", body, end)[0]
+    numbers = struct.unpack_from("<7d", body, end + -end % 8)
+    stamp = seconds + nanoseconds * 1e-9
+    return body_pose(numbers[:3], numbers[3:], stamp, frame.lstrip("/"), settings)
 
 
 def write_pose(make: Factory, pose: Sequence[float], stamp: float, frame: str) -> Any:

@@ -72,6 +72,14 @@ def test_onboard_needs_only_the_interface_and_clears_the_doctors_memory(check, m
     assert recent_deaths() == []
 
 
+def test_each_joined_camera_needs_its_own_calibration(check, tmp_path):
+    (tmp_path / "left.yaml").touch()
+    given = ("cameras:=/left/image /right/image", f"calibration_file:={tmp_path}/{{camera}}.yaml")
+    absent_map, absent_camera = check(LIDAR, *given, "joined_map:=lab_map.yaml")
+    assert "joined_map lab_map.yaml does not exist" in absent_map
+    assert "right.yaml does not exist" in absent_camera
+
+
 def test_every_bad_value_and_name_is_listed_once(check):
     text = LIDAR + "    gama: 1\n    robot_margin: -1\n    up_axis: x\n    speed_limit: 0.3\n"
     assert [re.findall(r"gamma|speed_limit|robot_margin|up_axis", s) for s in check(text)] == [

@@ -8,6 +8,7 @@ from typing import Any
 from ...errors import PoissonSafetyError, SettingError
 from ...io.parameter_file import NODES, ParameterFile, holds_ours, is_ros_parameter
 from ...perception.camera.settings import CameraSettings
+from ...perception.joining.settings import JoinSettings
 from ...settings import describe_unknown
 from ...unitree.clients import INSTALL_HINT, check_interface
 from .catalogue import EXECUTABLES, parameter_names
@@ -96,8 +97,15 @@ def _bridge_needs(values: Mapping[str, Any], real: bool) -> Iterator[str]:
 
 
 def _perception_needs(values: Mapping[str, Any], real: bool) -> Iterator[str]:
-    if values["source"] == "camera":
-        yield from _camera_needs(CameraSettings.pick(values), real)
+    join = JoinSettings.pick(values)
+    yield from _missing_file("joined_map", join.joined_map)
+    if values["source"] != "camera" and not join.topics:
+        return
+    try:
+        for _, camera in join.each_camera(CameraSettings.pick(values)):
+            yield from _camera_needs(camera, real)
+    except PoissonSafetyError as error:
+        yield str(error)
 
 
 def _camera_needs(camera: CameraSettings, real: bool) -> Iterator[str]:
@@ -108,6 +116,8 @@ def _camera_needs(camera: CameraSettings, real: bool) -> Iterator[str]:
             "source:=onboard to use the robot's own lidar in place of a camera"
         )
     yield from _missing_file("calibration_file", camera.calibration_file)
+    if camera.person_detector:
+        yield from _missing_packages("person_detector is set", "torch", "transformers", "timm")
     if not sam2:
         return
     for problem in _missing_file("sam2_checkpoint", camera.sam2_checkpoint):
@@ -116,7 +126,8 @@ def _camera_needs(camera: CameraSettings, real: bool) -> Iterator[str]:
         yield f"{problem}, or get it with: {_download(camera.sam2_config)}"
     if camera.sam2_prompt == "floor" and len(camera.floor_points) < 6:
         yield "floor_points must name three or more clear spots for SAM2, as x, y, x, y, ..."
-    yield from _missing_packages("segmenter is sam2", "torch", "sam2")
+    hub = ("huggingface_hub",) * (not camera.sam2_checkpoint)
+    yield from _missing_packages("segmenter is sam2", "torch", "sam2", *hub)
 
 
 def _missing_file(name: str, path: str) -> Iterator[str]:

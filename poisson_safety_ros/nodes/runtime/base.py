@@ -145,16 +145,17 @@ class BaseNode(Node):
         callback: Callable[[Any], None],
         large: bool = False,
         remedy: str = "",
+        raw: bool = False,
     ) -> Input:
         """Call ``callback`` with the newest message. What it raises becomes a diagnostic.
 
         ``large`` is for images, clouds and grids, latched or not. ``remedy`` says what to do about
         a publisher of another type. Callbacks that are ready together run in the order of
-        these calls.
+        these calls. A ``raw`` callback gets the message's bytes.
         """
         types = [type_name] if isinstance(type_name, str) else type_name
         apart = large and self.large_inputs_apart
-        self._inputs.append(Input(self, types, topic, callback, large, remedy, apart))
+        self._inputs.append(Input(self, types, topic, callback, large, remedy, apart, raw))
         return self._inputs[-1]
 
     def every(self, period: float, callback: Callable[[], None]) -> Timer:

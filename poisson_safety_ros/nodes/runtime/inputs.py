@@ -41,6 +41,7 @@ class Input:
 
     Attributes:
         topic: The name after remapping.
+        type: The type that is read now.
         subscription: rclpy's, which is replaced as the publishers change.
         count: Messages received.
         rest: Seconds after a message in which the next does not wake the node. The newest one is
@@ -57,12 +58,13 @@ class Input:
         large: bool,
         remedy: str,
         own_thread: bool = False,
+        raw: bool = False,
     ) -> None:
         self._node, self._types, self._name = node, types, topic
         self._worker = NewestWorker(callback) if own_thread else None
         self._callback = self._worker.offer if self._worker else callback
-        self._large, self._remedy = large, remedy
-        self._type, self._chosen = types[0], len(types) == 1
+        self._large, self._remedy, self._raw = large, remedy, raw
+        self.type, self._chosen = types[0], len(types) == 1
         self._arrival = -math.inf
         self.count, self.rest = 0, 0.0
         self._problem = self.mismatch = ""
@@ -93,36 +95,41 @@ class Input:
         everyone = self._node.get_publishers_info_by_topic(self._name)  # rclpy remaps it
         offered = sorted({each.topic_type for each in everyone})
         usable = [kind for kind in offered if kind in self._types]
-        before = (self._type, self._mode)
+        before = (self.type, self._mode)
         if len(usable) > 1 and not self._chosen:
             self.mismatch = f"{self.topic} is published as {' and '.join(usable)}; {self._remedy}"
             return
-        if len(usable) == 1 and (usable != [self._type] or not self._chosen):
+        if len(usable) == 1 and (usable != [self.type] or not self._chosen):
             message_class(usable[0])  # if it is not installed, that is the diagnostic
-            self._type, self._chosen = usable[0], True
-            self._node.get_logger().info(f"{self.topic} is read as {self._type}")
+            self.type, self._chosen = usable[0], True
+            self._node.get_logger().info(f"{self.topic} is read as {self.type}")
         remedy = f"; {self._remedy}" * bool(self._remedy)
-        others = (kind for kind in offered if kind != self._type)
+        others = (kind for kind in offered if kind != self.type)
         self.mismatch = next(
-            (f"{self.topic} is published as {o} but read as {self._type}{remedy}" for o in others),
+            (f"{self.topic} is published as {o} but read as {self.type}{remedy}" for o in others),
             "",
         )
-        mode = (self._large and best_match(everyone, self._type)) or self._mode
-        if (self._type, mode) != before:
+        mode = (self._large and best_match(everyone, self.type)) or self._mode
+        if (self.type, mode) != before:
             self._node.destroy_subscription(self.subscription)
             self._subscribe(*mode)
 
     def _subscribe(self, reliable: bool, latched: bool) -> None:
         self._mode = (reliable, latched)
         self.subscription = self._node.create_subscription(
-            message_class(self._type), self._name, self._receive, newest_only(reliable, latched)
+            message_class(self.type),
+            self._name,
+            self._receive,
+            newest_only(reliable, latched),
+            raw=self._raw,
         )
 
     def _receive(self, message: Any) -> None:
         try:
             if not self._chosen:
+                sent_as = self.type
                 self.follow_publishers()
-                if not self._chosen:
+                if not self._chosen or self.type != sent_as:
                     return
             self._arrival = time.monotonic()
             self.count += 1

@@ -1,12 +1,14 @@
 """The ``pose`` topic, read the same way by every node."""
 
 from collections.abc import Callable
-from typing import Any
+
+from rclpy.serialization import deserialize_message
 
 from ...errors import InputError
-from ...messages.poses import POSE_TYPES, read_pose
+from ...messages.poses import POSE_TYPES, read_pose, read_serialized_pose
 from ...pose.readings import PoseReading, PoseSettings
 from .base import BaseNode
+from .factory import message_class
 from .inputs import Input
 
 _REST = 0.015  # s; poses come at up to 500 Hz, and each costs as much as a step of the filter
@@ -21,9 +23,11 @@ def subscribe_pose(
     settings = node.settings[PoseSettings]
     adopts = node.settings.values.get("fixed_frame") == ""
 
-    def receive(message: Any) -> None:
+    def receive(data: bytes) -> None:
         try:
-            reading = read_pose(message, settings)
+            reading = read_serialized_pose(data, poses.type, settings) or read_pose(
+                deserialize_message(data, message_class(poses.type)), settings
+            )
             if adopts and not node.pose_frame:
                 _adopt_frame(node, reading.frame)
         except InputError as error:
@@ -35,7 +39,9 @@ def subscribe_pose(
 
     named = POSE_TYPES.get(settings.pose_type)
     remedy = "set pose_type to match" if named else "keep one publisher, or set pose_type"
-    poses = node.subscribe(named or tuple(POSE_TYPES.values()), "pose", receive, remedy=remedy)
+    poses = node.subscribe(
+        named or tuple(POSE_TYPES.values()), "pose", receive, remedy=remedy, raw=True
+    )
     poses.rest = _REST
     return poses
 
