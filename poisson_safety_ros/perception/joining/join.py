@@ -153,7 +153,9 @@ class Join:
                     passed &= ~view
             free = free | (passed & ~cells.marked)
         grid = OccupancyMap(occupied, geometry.resolution, geometry.origin, ~free)
-        people = np.any([sight.people for sight in self._used.values()], axis=0) & cells.occupied
+        people = np.zeros_like(free)
+        for name, sight in self._used.items():
+            people |= sight.people & (cells.occupied | cells.disputed[name])
         return with_berth(self._with_map(grid), people, self._berth)
 
     def _with_map(self, grid: OccupancyMap) -> OccupancyMap:
@@ -176,7 +178,7 @@ class Join:
                 x, y = self._geometry.to_world((columns.mean(), rows.mean()))
                 found[name] = (
                     f"{name} shows something near ({x:.1f}, {y:.1f}) where another camera sees "
-                    "none, so it is kept; if that lasts, calibrate all cameras in one frame"
+                    "none, so it is unknown; if that lasts, calibrate all cameras in one frame"
                 )
         return found
 

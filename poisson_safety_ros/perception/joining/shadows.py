@@ -3,7 +3,7 @@
 That holds only if both are right, so three things limit it. Only what is seen now clears a mark,
 and not what is remembered behind the robot. A frame clears less the older it is than the newest,
 because things move. And whatever a camera sees must stand somewhere: if the others see nothing at
-the near end of its patch, one of them is wrong, and the patch stays.
+the near end of its patch, one of them is wrong, and the patch stays in doubt.
 """
 
 import math
@@ -20,7 +20,7 @@ from ..camera.sight import Sight
 from ..masks import OBSTACLE_SPEED, grown
 
 _CALIBRATION_ERROR = 0.03  # m: the most that poisson-safety calibrate accepts by default
-_FRONT = 2.0  # cells; a patch is this ragged at its near end
+_FRONT = 0.2  # m of a patch; its very tip may be only the shadow of a foot
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Overlap:
 
     Attributes:
         marked: The marks that no camera clears, whether ``occupied`` or in doubt.
-        disputed: For each camera, the marks that stay although another sees the floor empty.
+        disputed: For each camera, the marks that stay in doubt although another sees the floor empty.
     """
 
     occupied: Mask
@@ -60,7 +60,7 @@ def overlap(
 
     occupied, marked = nothing.copy(), nothing.copy()
     for name, sight in sights.items():
-        occupied |= sight.occupied & (~seen | disputed[name])
+        occupied |= sight.occupied & ~seen
         marked |= sight.marked & (~cleared | disputed[name])
     return Overlap(occupied, marked, free & ~marked, disputed)
 
@@ -80,7 +80,7 @@ def _baseless(sight: Sight, cleared: Mask, geometry: GridGeometry) -> Mask:
     ranges = np.hypot(columns - x, rows - y)
     nearest = np.full(count, math.inf)
     np.minimum.at(nearest, patch, ranges)
-    front = nearest[patch] + _FRONT
+    front = nearest[patch] + max(_FRONT / geometry.resolution, 1.0)
     # A number for each patch and bearing, in steps of a cell's width at the front.
     rays = np.round(np.arctan2(rows - y, columns - x) * front).astype(np.intp) * count + patch
     base = ranges <= front * sight.eye[2] / max(sight.eye[2] - sight.height, 1e-6)

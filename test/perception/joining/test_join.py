@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 from PIL import Image
-from support.cameras import Rig, erased, is_free, room
+from support.cameras import Boxing, Rig, erased, is_free, room
 from support.joined import CAMERAS
 from support.lidar import scan_of, state
 
@@ -83,6 +83,19 @@ def test_a_table_that_is_higher_than_the_columns_is_no_dispute():
     table = room(Obstacle.box((1.95, 2.0), (0.8, 0.7), bottom=0.72, top=0.75), *legs)
     lab = Lab()
     assert erased(lab.settle(table), room(*legs)) == 0 and not lab.join.problems
+
+
+def test_what_only_one_camera_shows_blocks_the_way_but_cannot_move_the_robot():
+    grid = Lab().settle(PERSON, east=room())
+    assert state(grid, 1.5, 1.8) == "unknown" and not grid.occupied.any()
+
+
+def test_a_persons_berth_surrounds_the_joined_patch_and_not_its_shadow():
+    lab = Lab(detector=Boxing(), remove_robot=False, person_berth=0.1)
+    lab.rigs["south"].pipeline.detector = Boxing(*PERSON.obstacles)
+    grid = lab.settle(PERSON, None)
+    near = grid.geometry.centres()[grid.buffer] - (1.5, 1.8)
+    assert 0.5 < near[:, 1].max() < 0.9 and near[:, 1].min() < -0.5
 
 
 def test_a_second_camera_shows_the_strip_behind_a_g1():
