@@ -96,26 +96,23 @@ def score_intel(path: Path, detector: Detector, count: int) -> list[Score]:
     ]
 
 
-def berths(grid: OccupancyMap, robot: Robot, people: np.ndarray) -> tuple[float, ...]:
-    """The least gap that h > 0 leaves between a disc and ``people``, and the other obstacles."""
-    grid = OccupancyMap(grid.occupied, grid.resolution, grid.origin, buffer=grid.buffer)
+def berth(grid: OccupancyMap, robot: Robot, cells: np.ndarray) -> float:
+    """The least gap in metres that h > 0 leaves between a disc and ``cells``."""
     safe = Synthesizer(robot).update(grid).h > 0.0
-    gaps = (distance_to_cells(cells, False)[safe] for cells in (people, grid.occupied & ~people))
-    return tuple(float(gap.min()) * grid.resolution - robot.radius for gap in gaps)
+    return float(distance_to_cells(cells, False)[safe].min()) * grid.resolution - robot.radius
 
 
-def intel_berths(path: Path, detector: Detector) -> tuple[float, ...]:
-    """For a woman who leaves, and for the table, which is painted out of the reference."""
+def intel_berths(path: Path, detector: Detector) -> tuple[float, float]:
+    """For a man at the table, and for the table alone. It is painted out of the reference."""
     video = Footage(path)
-    room, frame = (next(video.frames(1, number, number + 1)).image for number in (0, 1190))
-    table = np.zeros(room.shape[:2], np.uint8)
-    table[75:150, 380:525] = table[150:340, 430:465] = table[260:340, 390:495] = 1
-    room = cv2.inpaint(room, table, 3, cv2.INPAINT_TELEA)
-    settings = INTEL_FLOOR.replace(floor_area=(-2.5, 0.5, 3.5, 4.6))
-    pipeline = CameraPipeline(GO2, settings, INTEL_CAMERA, room, detector=detector)
-    view = pipeline.update(frame, 0.0)
-    assert blocked(view.grid, INTEL_CAMERA.to_floor([(640, 370), (445, 315)])).all()
-    return berths(view.grid, GO2, pipeline.sight(view).people)
+    room, table, man = (next(video.frames(1, n, n + 1)).image for n in (0, 30, 320))
+    painted = np.zeros(room.shape[:2], np.uint8)
+    painted[75:150, 380:525] = painted[150:340, 430:465] = painted[260:340, 390:495] = 1
+    room = cv2.inpaint(room, painted, 3, cv2.INPAINT_TELEA)
+    pipeline = CameraPipeline(GO2, INTEL_FLOOR, INTEL_CAMERA, room, detector=detector)
+    table, man = pipeline.update(table, 0.0), pipeline.update(man, 9.0)
+    people = pipeline.sight(man).people
+    return berth(man.grid, GO2, people), berth(table.grid, GO2, table.grid.occupied)
 
 
 def lab_camera(folder: Path) -> Camera:

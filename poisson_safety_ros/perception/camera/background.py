@@ -15,7 +15,7 @@ import cv2
 import numpy as np
 
 from ...compiled import kernel
-from ..masks import grown
+from ..masks import eroded, grown
 from .columns import Bytes, Mask
 from .fidelity import MISSING, faintest_texture, rare_steps
 from .frames import smoothed
@@ -28,7 +28,7 @@ _GRAIN = 4.0  # grey levels; finer contrast is cut off here, so that one edge ca
 _STEP = 5  # an edge is sharp if it rises this much, and half its height, within 3 pixels
 _THIN = 11  # a line this deep and under 7 pixels wide is a leg, not a shadow
 _PALE = 115  # a sharp edge that is brighter than this is as plain as one of another colour
-_LATTICE = np.s_[::7, ::7]  # the pixels that a frame's fidelity is judged on
+_LATTICE = np.s_[::11, ::11]  # the pixels that a frame's fidelity is judged on
 _RARE = 3.5  # times a pixel's usual variation, which is four standard deviations
 _MOST_LEARNT = 3.0  # times change_threshold, so that no pixel can learn to be blind
 _SPECK = 16  # pixels; a shorter blob is lint or noise, unless it has a core of 3 by 3
@@ -55,7 +55,7 @@ class BackgroundSegmenter:
         self._last = np.zeros(reference.shape[:2], dtype=bool)
         smooth = smoothed(reference[region])
         self._planes = _planes(smooth)
-        self._grain = _grain(smooth)
+        self._grain = _grain(smooth, np.ones(smooth.shape[:2], dtype=np.float32))
         self._energy = cv2.blur(self._grain * self._grain, _WINDOW)
 
         least = self._settings.change_threshold
@@ -78,7 +78,7 @@ class BackgroundSegmenter:
     def segment(self, frame: Bytes, hidden: Mask | None = None) -> Mask:
         """The pixels that show something other than the empty room."""
         gain, tint, lift = self._lighting.fit(frame, self._last)
-        mask = np.zeros_like(self._last)
+        mask = np.zeros(self._last.shape, dtype=bool)
         smooth = smoothed(frame[self._region])
         mask[self._region] = self._obstacles(smooth, gain[self._region].copy(), tint, lift)
         self._last = mask
@@ -94,23 +94,25 @@ class BackgroundSegmenter:
         step, sharp, thin = self._outlines(light, floor)
 
         differs, shade, solid = kinds > 0, kinds == _SHADE, kinds >= _CHANGED
-        through, dark, doubtful = _opened(shade & shows, 7), light < 100, shade.copy()
+        through, dark, doubtful = eroded(shade & shows, 3), light < 100, shade.copy()
         for alike in (dark, ~dark):  # a shadow explains no bright pixel beside it
             if (lit := through & alike).any():
-                doubtful &= ~(grown(lit, 5) & alike)
-        if (reflection := _opened(solid & shows, 7)).any():
-            solid &= ~grown(reflection, 2) | grown(sharp, 3) | (light < 100 * float(darkest))
+                doubtful &= ~(grown(lit, 8) & alike)
+        if (reflection := eroded(solid & shows, 3)).any():
+            solid &= ~grown(reflection, 5) | grown(sharp, 3) | (light < 100 * float(darkest))
         solid |= (doubtful & sharp) | (shade & (thin | missing))
         strong = (kinds == _STRONG) | (shade & sharp & (light > _PALE))
         missing &= ~grown(strong, 5)  # a strong edge upsets the texture test
         # That test stops short of an object's edge. A small patch counts only beside a grey face.
-        faces = _opened(missing & ~differs, 3) & grown(_opened(doubtful, 3) & sharp, 6)
-        solid |= grown(_opened(missing, 9), 5) | grown(faces, 4)
-        return _filled(solid | self._slight_edges(kinds, step, sharp), doubtful, differs)
+        if (faces := eroded(missing & ~differs, 1)).any():
+            faces = grown(faces) & grown(grown(eroded(doubtful, 1)) & sharp, 6)
+            solid |= grown(faces, 4)
+        solid |= grown(eroded(missing, 4), 9) | self._slight_edges(kinds, step, sharp)
+        return _filled(solid, doubtful, differs)
 
     def _texture(self, smooth: Bytes, gain: Floats, light: Bytes, floor: Mask) -> tuple[Mask, Mask]:
         """Where the floor's texture is there, and where it is not. A plain floor is neither."""
-        match = cv2.blur(cv2.multiply(_grain(smooth), self._grain), _WINDOW)
+        match = cv2.blur(_grain(smooth, self._grain), _WINDOW)
         expected = self._energy[_LATTICE] * np.minimum(gain[_LATTICE], 1.0)
         faintest = faintest_texture(expected[floor], match[_LATTICE][floor])
         shows, missing = np.empty((2, *gain.shape), dtype=bool)
@@ -125,15 +127,21 @@ class BackgroundSegmenter:
         least = cv2.max(cv2.LUT(self._contrast, rare), self._least_step)
         sharp = (step > least) & (step > _contrast(light, 9) >> 1)
         lines = cv2.morphologyEx(cv2.absdiff(light, self._lit), cv2.MORPH_TOPHAT, _square(7))
-        return step, sharp, (lines > least) & (lines > self._least_line)
+        return step, sharp, lines > cv2.max(least, self._least_line)
 
     def _slight_edges(self, kinds: Bytes, step: Bytes, sharp: Mask) -> Mask:
         """Runs of slight, sharp edges: all that shows of a thin thing of the floor's colour."""
+        edges = sharp & (step > self._vibration)
+        edges &= ~grown(grown(eroded(kinds > 0, 2), 2) | (kinds == _STRONG), 3)
+        if np.count_nonzero(edges) < _RUN:
+            return np.zeros_like(edges)
         # They mean nothing amid noise, or where the background itself moves.
-        usual = cv2.blur(cv2.threshold(step, 4 * _STEP, 0, cv2.THRESH_TRUNC)[1], (41, 41))
-        edges = sharp & (usual <= _STEP) & (step > 3 * usual) & (step > self._vibration)
-        edges &= ~grown(_opened(kinds > 0, 5) | (kinds == _STRONG), 3)
-        return cv2.boxFilter(edges.view(np.uint8), -1, (7, 7), normalize=False) >= _RUN
+        x, y, width, height = cv2.boundingRect(edges.view(np.uint8))
+        part = np.s_[max(y - 20, 0) : y + height + 20, max(x - 20, 0) : x + width + 20]
+        usual = cv2.blur(cv2.threshold(step[part], 4 * _STEP, 0, cv2.THRESH_TRUNC)[1], (41, 41))
+        kept = edges[part] & (usual <= _STEP) & (step[part] > 3 * usual)
+        edges[part] = cv2.boxFilter(kept.view(np.uint8), -1, (7, 7), normalize=False) >= _RUN
+        return edges
 
 
 def _percent(levels: np.ndarray, grey: Bytes) -> Bytes:
@@ -144,12 +152,13 @@ def _planes(image: Bytes) -> tuple[Bytes, ...]:
     return tuple(np.asarray(plane, np.uint8).ravel() for plane in cv2.split(image))
 
 
-def _grain(smooth: Bytes) -> Floats:
-    """Detail of 3 to 5 pixels. What is finer is mostly noise, and the first that a codec drops."""
+def _grain(smooth: Bytes, factors: Floats) -> Floats:
+    """Detail of 3 to 5 pixels, times ``factors``. What is finer is noise, or lost to a codec."""
     grey = cv2.cvtColor(smooth, cv2.COLOR_RGB2GRAY)
-    local = cv2.boxFilter(grey, cv2.CV_32F, (5, 5))
-    grain: Floats = np.subtract(grey, local, out=local)
-    return grain.clip(-_GRAIN, _GRAIN, out=grain)
+    sums = cv2.boxFilter(grey, cv2.CV_16U, (5, 5), normalize=False)
+    grain = np.empty(grey.shape, dtype=np.float32)
+    _clip_grain(grey.ravel(), sums.ravel(), factors.ravel(), grain.ravel())
+    return grain
 
 
 @functools.cache
@@ -161,21 +170,16 @@ def _contrast(image: Bytes, side: int) -> Bytes:
     return np.asarray(cv2.morphologyEx(image, cv2.MORPH_GRADIENT, _square(side)))
 
 
-def _opened(mask: Mask, side: int) -> Mask:
-    return cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_OPEN, _square(side)).view(bool)
-
-
 def _filled(solid: Mask, doubtful: Mask, differs: Mask) -> Mask:
     """Drop specks, and fill each blob's small holes and the doubtful pixels that it spans."""
     closed = cv2.morphologyEx(solid.view(np.uint8), cv2.MORPH_CLOSE, _square(3))
     outlines, tree = cv2.findContours(closed, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
-    cores = cv2.erode(differs.view(np.uint8), _square(3))
     spanned, specks, holes = np.zeros_like(closed), [], []
     for index, outline in enumerate(outlines):
         x, y, width, height = cv2.boundingRect(outline)
         if (parent := tree[0, index, 3]) >= 0:
             holes += [(parent, outline)] * (width * height < 0.01 * closed.size)
-        elif max(width, height) < _SPECK and not cores[y : y + height, x : x + width].any():
+        elif max(width, height) < _SPECK and not _has_core(differs[y : y + height, x : x + width]):
             specks.append(index)
             cv2.fillPoly(closed, [outline], (0,))
         else:
@@ -184,6 +188,10 @@ def _filled(solid: Mask, doubtful: Mask, differs: Mask) -> Mask:
         if parent not in specks:
             cv2.fillPoly(closed, [outline], (1,))
     return closed.view(bool) | (spanned.view(bool) & doubtful)
+
+
+def _has_core(part: Mask) -> bool:
+    return bool(eroded(part.copy())[1:-1, 1:-1].any())
 
 
 @kernel
@@ -221,6 +229,14 @@ def _compare(
         strong = changed & (max(colour, abs(rise)) > f(1.5) * tolerances[i])
         kinds[i] = _STRONG if strong else (_CHANGED if changed else (_SHADE if shaded else 0))
         light[i] = np.int32(min(ratio * f(100), f(255)))
+
+
+@kernel
+def _clip_grain(grey: Bytes, sums: np.ndarray, factors: Floats, grain: Floats) -> None:
+    """``sums`` are over 25 pixels. Images are flat."""
+    f = np.float32
+    for i in range(len(grey)):
+        grain[i] = min(max(f(grey[i]) - f(sums[i]) * f(0.04), f(-_GRAIN)), f(_GRAIN)) * factors[i]
 
 
 @kernel

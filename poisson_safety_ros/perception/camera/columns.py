@@ -101,8 +101,13 @@ def _touching(
 
     A rectangle is x0, y0, x1, y1, its ends exclusive.
     """
+    x0, y0 = corner
+    x1, y1 = x0 + sums.shape[1] - 1, y0 + sums.shape[0] - 1
     for i in range(len(hulls)):
-        if _holds(sums, corner, hulls[i]):
+        apart = (
+            (hulls[i, 0] >= x1) | (hulls[i, 1] >= y1) | (hulls[i, 2] <= x0) | (hulls[i, 3] <= y0)
+        )
+        if not apart and _holds(sums, corner, hulls[i]):
             for k in range(boxes.shape[1]):
                 if _holds(sums, corner, boxes[i, k]):
                     touched[i] = True

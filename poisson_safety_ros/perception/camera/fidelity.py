@@ -17,6 +17,8 @@ MISSING = 0.25
 
 _ENERGIES = (16.0, 8.0, 4.0, 2.0, 1.0)  # grey levels squared; any codec may drop what is fainter
 _CONTRASTS = (0, 4, 8, 16, 32, 256)  # percent
+_MIDDLES = (2.0, 6.0, 11.0, 22.0, 50.0)
+_CLASSES = np.repeat(256 * np.arange(len(_MIDDLES)), np.diff(_CONTRASTS))
 _LEAST_SAMPLES = 20
 _FENCE = 3.0  # times the spread from median to quartile: two standard deviations
 _RARE_STEP = 2.5  # times the upper quartile
@@ -36,10 +38,11 @@ def faintest_texture(energies: np.ndarray, matches: np.ndarray) -> float:
 
 def rare_steps(contrasts: Bytes, steps: Bytes) -> Bytes:
     """For each contrast of the reference from 0 to 255, a step that the floor hardly ever shows."""
-    known = [(0.0, 0.0)]
-    for least, above in itertools.pairwise(_CONTRASTS):
-        like = (contrasts >= least) & (contrasts < above)
-        if len(found := np.sort(steps[like])) >= _LEAST_SAMPLES:
-            rare = max(_RARE_STEP * float(found[3 * len(found) // 4]), known[-1][1])
-            known.append((float(contrasts[like].mean()), rare))
-    return np.interp(np.arange(256), *np.transpose(known)).clip(0, 255).astype(np.uint8)
+    ordered = np.sort(_CLASSES[contrasts] + steps)  # by class, and by step within each
+    ends = np.searchsorted(ordered, 256 * np.arange(len(_CONTRASTS))).tolist()
+    middles, rare = [0.0], [0.0]
+    for middle, first, beyond in zip(_MIDDLES, ends, ends[1:], strict=False):
+        if beyond - first >= _LEAST_SAMPLES:
+            middles.append(middle)
+            rare.append(max(_RARE_STEP * (ordered[(first + 3 * beyond) // 4] % 256), rare[-1]))
+    return np.interp(np.arange(256), middles, np.minimum(rare, 255.0)).astype(np.uint8)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ..masks import grown
 
 Floats = NDArray[np.float32]
 
@@ -35,7 +36,9 @@ class Lighting:
         self._fitted = np.linspace(0, x.size - 1, min(x.size, _FITTED)).astype(int)
         self._then = self._reference.reshape(-1, 3)[self._fitted]
         self._detail = _detail(self._reference)
-        self._landmarks = np.abs(self._detail) > 3.0
+        self._then_terms, self._then_exposed = self._terms[self._fitted], _exposed(self._then)
+        marks = np.flatnonzero(np.abs(self._detail) > 3.0)
+        self._landmarks = marks[:: len(marks) // _FITTED + 1]
 
     def fit(
         self, frame: NDArray[np.uint8], obstacles: NDArray[np.bool_]
@@ -48,11 +51,11 @@ class Lighting:
             InputError: No change of light explains the frame.
         """
         samples = self._samples(frame)
-        clear = self._samples(obstacles.view(np.uint8) * np.uint8(255)) == 0
+        clear = ~grown(obstacles[::_PATCH, ::_PATCH][: self._size[1], : self._size[0]].copy())
         now, then = samples.reshape(-1, 3).take(self._fitted, axis=0), self._then
         ratios = np.log((now + 1.0) / (then + 1.0))
         ratio = ratios @ np.full(3, 1 / 3, dtype=np.float32)
-        usable = _exposed(now) & _exposed(then)
+        usable = _exposed(now) & self._then_exposed
         # Leaving out known obstacles keeps a large one from passing for the floor in a new light.
         floor = usable & clear.ravel()[self._fitted]
         if floor.mean() > 0.1:
@@ -68,7 +71,7 @@ class Lighting:
                 f"the image is {np.exp(level):.2f} times as bright as the reference image; "
                 "restore the light, or capture the reference again"
             )
-        terms, weights = self._terms.take(self._fitted, axis=0), np.zeros(6)
+        terms, weights = self._then_terms, np.zeros(6)
         for tolerance in (0.1, 0.06, 0.05):
             agree = usable & (np.abs(ratio - level - terms @ weights) < tolerance)
             kept = terms.compress(agree, axis=0)
@@ -78,15 +81,15 @@ class Lighting:
         gain = np.exp(level + self._terms @ weights).astype(np.float32).reshape(clear.shape)
         self._check_landmarks(samples, gain, clear)
         tint = np.exp(median((ratios.T - ratio).compress(agree, axis=1)).clip(-0.25, 0.25))
-        expected = then * gain.ravel()[self._fitted, None] * tint
+        expected = then * gain.take(self._fitted)[:, None] * tint
         slope, lift = _tone(expected.compress(agree, axis=0), now.compress(agree, axis=0))
         return cv2.resize(gain, frame.shape[1::-1]), tint * np.float32(slope), lift
 
     def _check_landmarks(self, samples: Floats, gain: Floats, clear: NDArray[np.bool_]) -> None:
         """A covered or turned camera can match in brightness, but not in pattern."""
-        marks = self._landmarks & clear
-        if np.count_nonzero(marks) >= 50:
-            kept = _detail(samples)[marks] / (self._detail * gain)[marks]
+        marks = self._landmarks[clear.take(self._landmarks)]
+        if len(marks) >= 50:
+            kept = _detail(samples).take(marks) / (self._detail * gain).take(marks)
             if median(kept) < 0.5:
                 raise InputError(_MISMATCH)
 

@@ -226,7 +226,8 @@ class CameraPipeline:
         if self._lens_fault:
             raise InputError(self._lens_fault)
         last, self._last_frame = self._last_frame, small
-        if self.settings.reject_repeats and last is not None and np.array_equal(small, last):
+        suspect = self.settings.reject_repeats and last is not None and (small[0] == last[0]).all()
+        if suspect and (small == last).all():
             raise InputError(_FROZEN)
         return small
 

@@ -29,7 +29,7 @@ class Overlap:
 
     Attributes:
         marked: The marks that no camera clears, whether ``occupied`` or in doubt.
-        disputed: For each camera, the marks that stay in doubt although another sees the floor empty.
+        disputed: For each camera, the marks that stay in doubt although another sees floor.
     """
 
     occupied: Mask

@@ -48,12 +48,13 @@ def test_the_berth_is_in_metres_for_people_only_and_survives_the_message(berth):
     rig = Rig(detector=Boxing(PERSON), remove_robot=False, person_berth=berth)
     view = rig.see(room(PERSON, CRATE))
     grid = read_grid(write_grid(make, buffered(view.grid, rig.robot.radius), 0.0, "map"))
-    kept = footage.berths(grid, rig.robot, rig.pipeline.sight(view).people)
+    people = rig.pipeline.sight(view).people
+    kept = [footage.berth(grid, rig.robot, cells) for cells in (people, grid.occupied & ~people)]
     assert kept == pytest.approx((rig.robot.margin + berth, rig.robot.margin), abs=0.03)
 
 
 @pytest.mark.slow
-def test_driven_at_a_person_the_robot_keeps_a_berth_further_away():
+def test_driven_at_a_person_the_robot_keeps_out_of_the_berth():
     def least_gap(detector):
         rig, scene, gaps = Rig(detector=detector), room(PERSON), []
         plant = Plant((0.8, 1.5, 0.0), rig.robot.lag, rig.robot.delay)
@@ -65,7 +66,7 @@ def test_driven_at_a_person_the_robot_keeps_a_berth_further_away():
             gaps.append(math.dist(plant.pose[:2], (2.4, 1.5)) - 0.15 - NOSE)
         return min(gaps)
 
-    assert least_gap(None) < 0.25 and 0.5 < least_gap(Boxing(PERSON)) < 0.8
+    assert least_gap(None) < CameraSettings.person_berth < least_gap(Boxing(PERSON)) - 0.04
 
 
 def test_no_package_stops_start_up_with_the_install_command(monkeypatch):

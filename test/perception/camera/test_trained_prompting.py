@@ -13,7 +13,7 @@ pytestmark = pytest.mark.extras
 
 network = pytest.fixture(scope="module")(mobile_sam)
 SPOTS = (-1.2, 3.0, -0.5, 3.3, -1.2, 4.0, 1.0, 3.0, 1.3, 3.8)
-PERSON, BODY, FLOOR = (460, 370), np.s_[80:170, 370:400], np.s_[230:, :230]
+PERSON, BODY, FLOOR = (460, 370), np.s_[150:180, 370:400], np.s_[230:, :230]
 
 
 @pytest.fixture(scope="module")
