@@ -51,7 +51,7 @@ lint: $(VENV)/.installed-lint
 
 # ARGS=--quick takes minutes. Timings mean something only on an idle machine.
 bench: $(VENV)/.installed-bench $(VENV)/.installed-mujoco
-	for name in speed gpu latency perception mapping replay safety invariant crowds lidars high_order; do \
+	for name in speed gpu latency cost perception mapping replay safety invariant crowds lidars high_order; do \
 		$(PY) -m benchmarks.$$name $(ARGS) || exit; echo; done
 
 $(VENV)/.installed: setup.py

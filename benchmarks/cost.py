@@ -58,6 +58,7 @@ class Walk:
             "body_height": LIDARS[lidar].body_height,
         }
         self.standing, self.walking = self._record(lidar, 0.0, 2.0), self._record(lidar, 1.0, LAP)
+        self.span = np.median([age for due in self.walking for _, _, age in due if age])
 
     @staticmethod
     def _record(lidar: str, pace: float, seconds: float) -> list[list[tuple[str, Any, float]]]:
@@ -98,11 +99,18 @@ class Rig:
         self._sent: dict[tuple[int, int], float] = {}
         self.moving: list[bool] = []
         self.latencies: list[float] = []
+        self.ages: list[float] = []
+        self.listen("diagnostic_msgs/msg/DiagnosticArray", "/diagnostics", self._on_diagnostics)
         self.listen(TWIST, "cmd_vel", lambda m: self.moving.append(read_command(m) != STOP))
 
     def listen(self, kind: str, topic: str, callback: Any) -> None:
         node = self.observer.node
         node.create_subscription(message_class(kind), topic, callback, newest_only(True))
+
+    def _on_diagnostics(self, message: Any) -> None:
+        """The age of ``safety_node``'s field as its filter gets it, which no topic shows."""
+        pairs = message.status[0].values
+        self.ages += [float(p.value) for p in pairs if p.key == "solve_age_when_published"]
 
     def answered(self, message: Any) -> None:
         """Take a field, or a relayed sweep. A stamp may be rounded on its way."""
@@ -139,7 +147,7 @@ def usage(processes: list[Any]) -> np.ndarray:
 
 
 def measure(walk: Walk, tree: Path, executables: tuple[str, ...], seconds: float) -> list[float]:
-    """Start (s), its CPU (s), PSS and RSS (MB), cores, latency (ms), and share of moving commands.
+    """Start (s), its CPU (s), PSS and RSS (MB), cores, two latencies (ms), and the moving share.
 
     No executables means the bare relay: first of the command, then of the sweep.
     """
@@ -161,6 +169,7 @@ def measure(walk: Walk, tree: Path, executables: tuple[str, ...], seconds: float
             before, rig.moving = usage(processes), []
             rig.play(seconds)
             after, moving = usage(processes), np.mean(rig.moving)
+            inside = 1e3 * (np.median(rig.ages[-round(seconds) :] or [np.nan]) - walk.span)
             if not executables:
                 relay(group, CLOUD_TYPE, "points", "safety_field")
             rig.listen(FIELD_TYPE, "safety_field", rig.answered)
@@ -169,7 +178,7 @@ def measure(walk: Walk, tree: Path, executables: tuple[str, ...], seconds: float
             os.chdir(CHECKOUT)
             rig.observer.close()
     latency = 1e3 * np.median(rig.latencies[10:])
-    return [*start, *after[1:], (after[0] - before[0]) / seconds, latency, moving]
+    return [*start, *after[1:], (after[0] - before[0]) / seconds, latency, inside, moving]
 
 
 def relay(group: ProcessGroup, kind: str, source: str, target: str) -> Any:
@@ -202,12 +211,14 @@ def table(lidar: str, rounds: int, seconds: float) -> Iterator[str]:
     bare, release = figures[:2]
     yield (
         f"| `{lidar}` | First command (s) | Its CPU (s) | PSS (MB) | RSS (MB) | Cores | "
-        "Sweep to field (ms) | Commands not zero |\n" + "|---" * 8 + "|"
+        "Sweep to field topic (ms) | Sweep to filter (ms) | Commands not zero |\n"
+        + "|---" * 9
+        + "|"
     )
-    peers = (bare[0], bare[1], release[2], release[3], release[4], bare[5])
+    peers = (bare[0], bare[1], release[2], release[3], release[4], bare[5], bare[5])
     for name, row in zip(graphs, figures, strict=True):
         cells = [f"{x:.3g} ({x / peer:.2f})" for x, peer in zip(row, peers, strict=False)]
-        yield f"| {name} | {' | '.join(cells)} | {row[6]:.0%} |"
+        yield f"| {name} | {' | '.join(cells).replace('nan (nan)', '')} | {row[7]:.0%} |"
 
 
 def main() -> None:
