@@ -8,9 +8,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numba import njit
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
+from numpy.typing import NDArray
+
+Table = Any
+"""A numpy array of records, or one of them, whose fields a kernel reads as attributes."""
 
 # Reference counting is off unless a kernel allocates: it would cost more than a coarse level.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -36,6 +41,13 @@ def part(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a small `part` that belongs inside its caller's loop."""
     return njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+def read_only(layer: NDArray[np.floating]) -> NDArray[np.float32]:
+    """Like every layer of a field. A writable one would have each kernel compiled again."""
+    view = np.asarray(layer, np.float32).view()
+    view.flags.writeable = False
+    return view
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:

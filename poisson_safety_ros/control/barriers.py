@@ -8,11 +8,11 @@ that it reads  normal · J u ≥ bound  in metres a second.
 
 import math
 
-from ..compiled import kernel, part
+from ..compiled import Table, kernel, part
 from ..robot import Command, Pose
 from .layers import RIDGE, Cells, Frame, sample
 from .motion import CONFIGURED
-from .records import Floats, Model, State, Table, disc_centre, load, turned
+from .records import Floats, Model, State, disc_centre, load, turned
 
 ROWS_PER_DISC = 2
 

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from ..compiled import Table
 from ..errors import SolverError
 from ..robot import STOP, Command, Pose, Robot
 from . import barriers
 from .layers import Layers
 from .qp import QuadraticProgram
-from .records import Floats, Model, Table
+from .records import Floats, Model
 from .settings import FilterSettings
 
 _ROUNDING = 1e-6  # m/s by which a solver may miss a row

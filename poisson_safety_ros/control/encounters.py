@@ -2,8 +2,9 @@
 
 The robot is followed with its lag and footprint, and slowed by walls as the later stages would slow
 it. The risk is how far it comes inside a berth round each mover, which widens with the doubt about
-where that will be. Risks are in (m/s)², to be weighed against a change of command. The weights come
-from runs among recorded pedestrians, and the result is flat around them.
+where that will be. It is also how close it comes to bystanders, beside whom it could not dodge.
+Risks are in (m/s)², to be weighed against a change of command. The weights come from runs among
+recorded pedestrians.
 
 All is in the frame of the body at the start, whose heading is taken to stay as it is.
 """
@@ -12,10 +13,10 @@ import itertools
 import math
 from typing import NamedTuple
 
-from ..compiled import part
+from ..compiled import Table, part
 from ..robot import Robot
 from .layers import Cells, Frame, sample
-from .records import Model, State, Table, turned
+from .records import Model, State, turned
 
 _TICK, _TICKS = 0.2, 16  # s
 HORIZON = _TICK * _TICKS
@@ -29,6 +30,8 @@ _DEEPEST = 1.5  # berths; a deeper contact is no worse
 _WALKING_INTO = 2.0  # s/m: the weight grows with the robot's own speed towards the mover
 _PUT_OFF, _PUT_OFF_RANGE = 8.0, 3.0  # the weight of a meeting beyond the horizon; metres to fade
 _IMMINENT = 1.0  # s
+_ELBOW_ROOM = 0.6  # m from bystanders, which a robot needs in order to dodge a mover
+_CROWDED = 2.0  # the weight of having none, over that of standing still
 
 Velocity = tuple[float, float]
 
@@ -50,6 +53,7 @@ class Body(NamedTuple):
 
 class Surroundings(NamedTuple):
     walls: Cells
+    bystanders: Cells  # metres to whatever stands and may be people
     frame: Frame
     movers: Table  # in the body frame, at the start
     lead: float  # s from when they were seen until the start
@@ -57,6 +61,13 @@ class Surroundings(NamedTuple):
     model: Model
     start: State
     nominal: Velocity
+
+
+class Risk(NamedTuple):
+    movers: float  # within the horizon
+    bystanders: float
+    later: float  # of meetings beyond the horizon, and of being held up by walls
+    clear: bool  # whether the first second is free of contact
 
 
 def body_of(robot: Robot) -> Body:
@@ -84,17 +95,15 @@ def nearby(movers: Table, start: State, lead: float, body: Body, near: Table) ->
 
 
 @part
-def risk(around: Surroundings, candidate: Velocity, enough: float) -> tuple[float, float, bool]:
-    """The risk within the horizon and beyond it, and whether the first second is free of contact.
-
-    Counting stops once the sum is ``enough``.
-    """
+def risk(around: Surroundings, candidate: Velocity, enough: float) -> Risk:
+    """Counting stops once the sum of the risks is ``enough``."""
     body, lag, (nominal_x, nominal_y) = around.body, around.model.lag, around.nominal
     left = math.exp(-_TICK / lag) if lag > 0.0 else 0.0
     slip = lag * (1.0 - left)
     speed, pace = math.hypot(*candidate), math.hypot(nominal_x, nominal_y) / max(body.most_vx, 0.1)
     scale = _STANDING + (1.0 - _STANDING) * min(pace, 1.0)
-    x = y = during = after = room = 0.0
+    crowded = _CROWDED * (nominal_x**2 + nominal_y**2) / _TICKS
+    x = y = during = crowding = after = room = apart = 0.0
     vx, vy, clear = around.start.vx, around.start.vy, True
     for tick in range(_TICKS):
         time, share = tick * _TICK, 1.0
@@ -103,7 +112,11 @@ def risk(around: Surroundings, candidate: Velocity, enough: float) -> tuple[floa
         ux, uy = share * candidate[0], share * candidate[1]
         after += ((1.0 - share) * speed) ** 2 / _TICKS  # or a wall would make any velocity cheap
         dx, dy = ux * _TICK + (vx - ux) * slip, uy * _TICK + (vy - uy) * slip
-        room -= math.sqrt(dx * dx + dy * dy)
+        if apart < _ELBOW_ROOM:
+            apart = _apart_from_bystanders(around, x + dx, y + dy)
+            crowding += crowded * _depth(apart, _ELBOW_ROOM)
+        step = math.sqrt(dx * dx + dy * dy)
+        room, apart = room - step, apart - step
         weight = _WEIGHT * _TICK / (1.0 + time / _FADE) ** 2
         for mover in around.movers:
             rx, ry = mover.x + mover.vx * time - x, mover.y + mover.vy * time - y
@@ -121,10 +134,10 @@ def risk(around: Surroundings, candidate: Velocity, enough: float) -> tuple[floa
                 gap = _gap(body, rx, ry, mover.vx - nominal_x, mover.vy - nominal_y, 10.0)[0]
                 far = math.sqrt(rx * rx + ry * ry) / _PUT_OFF_RANGE
                 after += _PUT_OFF * _depth(gap - mover.radius, berth) * math.exp(-far)
-        if during + after >= enough:
+        if during + crowding + after >= enough:
             break
         x, y, vx, vy = x + dx, y + dy, ux + (vx - ux) * left, uy + (vy - uy) * left
-    return during, after, clear
+    return Risk(during, crowding, after, clear)
 
 
 @part
@@ -148,6 +161,15 @@ def _allowed_by_walls(
             share = around.model.gamma * room / towards
         least = min(least, room)
     return share, least
+
+
+@part
+def _apart_from_bystanders(around: Surroundings, x: float, y: float) -> float:
+    body, start, least = around.body, around.start, math.inf
+    for end in ((x + body.tail_x, y + body.tail_y), (x + body.head_x, y + body.head_y)):
+        dx, dy = turned(end[0], end[1], start.yaw)
+        least = min(least, sample(around.bystanders, around.frame, start.x + dx, start.y + dy)[0])
+    return least - body.radius - around.model.margin
 
 
 @part

@@ -216,8 +216,8 @@ class SafetyFilter:
         if command == STOP:
             return STOP
         return guarded(
-            *(layers.signed, layers.solid, layers.frame, layers.movers, age, self._discs),
-            *(self._model, self._motion.responses, self._motion.ahead),
+            *((layers.signed, layers.distance, layers.solid), layers.frame, layers.movers, age),
+            *(self._discs, self._model, self._motion.responses, self._motion.ahead),
             *(record(self._obedience.doubt), command),
         )
 

@@ -18,12 +18,12 @@ With c the clearance of a disc along the path and c₀ its value at the start:
 import math
 from typing import NamedTuple
 
-from ..compiled import kernel, part
+from ..compiled import Table, kernel, part
 from ..robot import Command
 from .layers import RIDGE, Cells, Frame, sample, to_cells
-from .motion import CONFIGURED, SLOW, VEERED, advanced
+from .motion import CONFIGURED, SKEWED, SLOW, VEERED, advanced
 from .obedience import Doubt
-from .records import Floats, Model, State, Table, disc_centre, disc_speed, load, turned
+from .records import Floats, Model, State, disc_centre, disc_speed, load, turned
 
 _STOP = (0.0, 0.0, 0.0)
 _HALVINGS = 6  # in the search for the largest share of a command that passes
@@ -36,6 +36,9 @@ _SPLINE_VARIANCE = 2 / 3  # cells²: at a corner a sample exceeds the distance, 
 _DIAGONAL = 1.5  # cells. A disc that is deeper than this in occupied cells cannot really be there.
 _TICK, _TICKS = 0.05, 60  # s, along the path past movers
 _AT_REST = 0.05  # m/s towards a mover
+
+_Distances = tuple[Cells, Cells, Cells]
+"""To cells that are buffered, unknown or occupied; to the last two kinds; and to the last."""
 
 
 class _Path(NamedTuple):
@@ -57,8 +60,7 @@ class _Trust(NamedTuple):
 
 @kernel
 def guarded(
-    signed: Cells,
-    solid: Cells,
+    layers: _Distances,
     frame: Frame,
     movers: Table,
     age: float,
@@ -74,8 +76,8 @@ def guarded(
     for _ in range(_HALVINGS + 1):
         trial = (share * command[0], share * command[1], share * command[2])
         if (
-            _clear_at_any_heading(solid, frame, model, responses, ahead, doubt, trial)
-            and _stays_clear(signed, solid, frame, discs, model, responses, ahead, doubt, trial)
+            _clear_at_any_heading(layers[2], frame, model, responses, ahead, doubt, trial)
+            and _stays_clear(layers, frame, discs, model, responses, ahead, doubt, trial)
             and _spares_movers(movers, age, discs, model, responses, ahead, trial)
         ):
             if share == 1.0:
@@ -119,8 +121,7 @@ def _clear_at_any_heading(
 
 @part
 def _stays_clear(
-    signed: Cells,
-    solid: Cells,
+    layers: _Distances,
     frame: Frame,
     discs: Floats,
     model: Model,
@@ -129,6 +130,7 @@ def _stays_clear(
     doubt: Doubt,
     command: Command,
 ) -> bool:
+    signed, blocked, solid = layers
     radius = math.sqrt(model.radius**2 + _SPLINE_VARIANCE * frame.resolution**2)
     kept, impossible = _kept(model), radius - _DIAGONAL * frame.resolution
     for k in range(len(responses)):
@@ -146,15 +148,19 @@ def _stays_clear(
             if k == VEERED and to_solid < impossible:
                 break  # so the body is not turned like that
             wedged = room < radius + kept and math.hypot(slope_x, slope_y) < RIDGE
-            trust = _trust(doubt, k == VEERED, wedged)
+            trust = _trust(doubt, k, wedged)
             path = _Path(frame, disc, radius + doubted, model, responses[k], start)
-            wanted = kept if k <= VEERED else kept / 2
+            wanted = kept if k <= SKEWED else kept / 2
             if not _no_closer(signed, path, command, wanted, trust):
                 return False
-            # Close to unknown cells the first layer no longer shows the occupied ones.
-            wanted = math.inf if room < 0.0 and k <= VEERED else wanted
-            hidden = room < min(to_solid, path.radius + 4.0 * kept + furthest)
-            if hidden and not _no_closer(solid, path, command, wanted, trust):
+            # A layer shows only what is nearest. So a buffer hides unknown cells, and both hide
+            # occupied ones.
+            near = room < path.radius + 4.0 * kept + furthest
+            hidden = near and max(room, frame.resolution) < sample(blocked, frame, x, y)[0]
+            if hidden and not _no_closer(blocked, path, command, wanted, trust):
+                return False
+            wanted = math.inf if room < 0.0 and k <= SKEWED else wanted
+            if near and room < to_solid and not _no_closer(solid, path, command, wanted, trust):
                 return False
             may_overlap = k == CONFIGURED and impossible < to_solid < radius
             if may_overlap and not _backs_off(solid, path, command, furthest + kept / 2):
@@ -163,12 +169,12 @@ def _stays_clear(
 
 
 @part
-def _trust(doubt: Doubt, veered: bool, wedged: bool) -> _Trust:
+def _trust(doubt: Doubt, response: int, wedged: bool) -> _Trust:
     # The veer accounts for most of the stray. Between two obstacles there is no room in which to
     # earn trust, so a robot with a clean record is believed.
-    stray = min(doubt.stray, _UNEXPLAINED) if veered else doubt.stray
+    stray = min(doubt.stray, _UNEXPLAINED) if response in (VEERED, SKEWED) else doubt.stray
     stray = 0.0 if wedged and not doubt.suspect else stray
-    return _Trust(stray, not (doubt.suspect or veered), bool(doubt.deviating))
+    return _Trust(stray, not (doubt.suspect or response == VEERED), bool(doubt.deviating))
 
 
 @part

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..compiled import kernel, part
+from ..compiled import kernel, part, read_only
 from ..field.safety_field import Mover, SafetyField
 from ..field.spline import cubic
 from ..maps.distance import depth_in_cells, distance_to_cells
@@ -71,13 +71,6 @@ def _signed(field: SafetyField, robot: Robot) -> Cells:
 @functools.lru_cache(maxsize=1)
 def _zeros(shape: tuple[int, ...]) -> Cells:
     return read_only(np.zeros(shape))
-
-
-def read_only(layer: NDArray[np.floating]) -> Cells:
-    """As a field's own layers are, so that the kernels are compiled once."""
-    cells = layer.astype(np.float32)
-    cells.flags.writeable = False
-    return cells
 
 
 @part

@@ -7,16 +7,17 @@ here is trusted; the guard has the last word.
 
 import math
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import kernel, part
+from ..compiled import Table, kernel, part, read_only
 from ..maps.distance import distance_to_cells
 from ..robot import Command, Pose, Robot
 from .encounters import HORIZON, Body, Surroundings, Velocity, body_of, nearby, risk
-from .layers import Cells, Frame, Layers, frame_of, read_only, to_cells
+from .layers import Cells, Frame, Layers, frame_of, to_cells
 from .motion import CONFIGURED
-from .records import Model, Table, load, record
+from .records import Model, load, record
 
 _SPEEDS = 9  # candidates along each axis
 _REFINEMENTS = 3
@@ -24,6 +25,8 @@ _ASIDE = 0.5  # the cost of stepping aside, over that of losing as much speed al
 _STEADINESS = 1.0  # the cost of leaving the last choice, likewise
 _MEMORY = 0.5  # s without a dodge, after which the next is chosen afresh
 _SHADOW = 0.7  # m round a mover, within which unknown cells are taken to go with it
+_LARGEST_GROUP = 2.0  # m; anything longer that stands is taken for a wall
+_NEGLIGIBLE = 0.05  # risk from bystanders
 
 Choice = tuple[float, Velocity, bool]
 """A cost, its velocity, and whether that is expected to avoid contact."""
@@ -36,7 +39,7 @@ class LookAhead:
         self._body, self._sidestep = record(body_of(robot)), sidestep
         self._max_speed = robot.max_speed
         self._range = math.sqrt(2.0) * robot.max_speed * HORIZON + robot.reach + 1.0
-        self._walls: tuple[Layers, Cells, Frame] | None = None
+        self._walls: tuple[Layers, Cells, Cells, Frame] | None = None
         self.reset()
 
     def reset(self) -> None:
@@ -74,8 +77,8 @@ class LookAhead:
         return (vx, vy, (1.0 - dodge) * nominal[2]), clear
 
 
-def _walls(layers: Layers, pose: Pose, reach: float) -> tuple[Cells, Frame]:
-    """Metres to what will still block the way once the movers have gone, near the robot."""
+def _walls(layers: Layers, pose: Pose, reach: float) -> tuple[Cells, Cells, Frame]:
+    """Metres to what will still block the way once the movers have gone, and to bystanders."""
     geometry, side = layers.field.geometry, layers.field.resolution
     centre = geometry.to_cells(pose[:2])
     first = np.maximum(centre - reach / side, 0).astype(int)
@@ -84,7 +87,17 @@ def _walls(layers: Layers, pose: Pose, reach: float) -> tuple[Cells, Frame]:
     blocked, solid = layers.signed[cut] < 0.0, layers.solid[cut] < 0.0
     _erase(blocked, frame, layers.movers, _SHADOW)
     _erase(solid, frame, layers.movers, 2.0 * side)
-    return read_only(side * distance_to_cells(blocked | solid, walled=True)), frame
+    walls = side * distance_to_cells(blocked | solid, walled=True)
+    return read_only(walls), read_only(side * _to_bystanders(solid, side)), frame
+
+
+def _to_bystanders(solid: NDArray[np.bool_], side: float) -> Cells:
+    """Cells to each thing that is no larger than a group. Among walkers, it may walk off too."""
+    joined = cv2.dilate(solid.view(np.uint8), np.ones((3, 3), np.uint8))
+    _, labels, shapes, _ = cv2.connectedComponentsWithStats(joined)
+    large = shapes[:, [cv2.CC_STAT_WIDTH, cv2.CC_STAT_HEIGHT]].max(axis=1) * side > _LARGEST_GROUP
+    others = large.take(labels) | ~solid
+    return np.minimum(cv2.distanceTransform(others.view(np.uint8), cv2.DIST_L2, 3), 1e3) - 0.5
 
 
 @kernel
@@ -101,6 +114,7 @@ def _erase(cells: NDArray[np.bool_], frame: Frame, movers: Table, beyond: float)
 @kernel
 def _choose(
     walls: Cells,
+    bystanders: Cells,
     frame: Frame,
     movers: Table,
     scratch: Table,
@@ -119,8 +133,9 @@ def _choose(
     """
     start, lead = load(ahead[CONFIGURED]), age + model.delay
     near = scratch[: nearby(movers, start, lead, body, scratch)]
-    around = Surroundings(walls, frame, near, lead, body, model, start, nominal)
-    if risk(around, nominal, math.inf)[0] == 0.0:
+    around = Surroundings(walls, bystanders, frame, near, lead, body, model, start, nominal)
+    ahead_of_it = risk(around, nominal, math.inf)
+    if ahead_of_it.movers == 0.0 and (ahead_of_it.bystanders < _NEGLIGIBLE or not len(near)):
         return 0.0, nominal, True
     best = _cheaper(around, last, (math.inf, nominal, True), nominal)
     if not sidestep:
@@ -145,6 +160,10 @@ def _choose(
         dx, dy, (vx, vy) = step_x / 2**level, step_y / 2**level, best[1]
         for i, j in ((-1, 0), (1, 0), (0, -1), (0, 1)):
             best = _cheaper(around, last, best, _limited(body, vx + i * dx, vy + j * dy))
+    cost, (vx, vy), clear = best
+    if ahead_of_it.movers == 0.0:  # only a dodge may be faster than the command
+        share = min(math.hypot(*nominal) / (math.hypot(vx, vy) + 1e-12), 1.0)
+        return cost, (share * vx, share * vy), clear
     return best
 
 
@@ -162,6 +181,6 @@ def _cheaper(around: Surroundings, last: Velocity, best: Choice, candidate: Velo
         cost += _STEADINESS * ((vx - last[0]) ** 2 + (vy - last[1]) ** 2)
     if cost >= best[0]:
         return best
-    during, after, clear = risk(around, candidate, best[0] - cost)
-    cost += during + after
+    movers, bystanders, later, clear = risk(around, candidate, best[0] - cost)
+    cost += movers + bystanders + later
     return (cost, candidate, clear) if cost < best[0] else best

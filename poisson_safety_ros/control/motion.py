@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import kernel, part
+from ..compiled import Table, kernel, part
 from ..robot import Command, Pose, Robot
-from .records import Model, State, Table, disc_speed, load, record_type, store, turned
+from .records import Model, State, disc_speed, load, record_type, store, turned
 
-CONFIGURED, PROMPT, SLOW, VEERED = range(4)
+CONFIGURED, PROMPT, SLOW, VEERED, SKEWED = range(5)
 """The first rows of :attr:`MotionPredictor.responses`. Each later one ignores some axes.
 
-``VEERED`` is the configured response of a body that is turned from the pose's heading.
+A robot that walks to one side of its commands has one of two faults, which the poses cannot tell
+apart. ``VEERED`` is a body that is turned from the pose's heading, and ``SKEWED`` a crooked gait.
 """
 
 _HISTORY = 4096  # commands, a ring: with _MERGE that is 16 s, above any delay and pose age
@@ -34,6 +35,7 @@ class Response(NamedTuple):
     gain_vx: float = 1.0
     gain_vy: float = 1.0
     gain_wz: float = 1.0
+    skew: float = 0.0  # rad to the left of the command
 
 
 class Sent(NamedTuple):
@@ -68,7 +70,7 @@ class MotionPredictor:
             Response(0.0, 0.0),
             Response(longer * lag, longer * delay),
         ]
-        obedient.append(obedient[CONFIGURED])
+        obedient += [obedient[CONFIGURED]] * 2
         # A dead band, or a gait that cannot step sideways, shows only once that axis is needed.
         gains = itertools.product((0.0, 1.0), repeat=3)
         partial = [Response(lag, delay, *each) for each in gains if 0.0 < sum(each) < 3.0]
@@ -127,7 +129,7 @@ def _predict(
 ) -> None:
     """``seen`` holds each response's state at the previous pose's stamp, and then at this one."""
     previous, stamp, now = times
-    interval = stamp - previous
+    interval, responses[SKEWED].skew = stamp - previous, veer
     for k in range(len(responses)):
         response, turn = responses[k], veer if k == VEERED else 0.0
         seen[k].yaw += turn
@@ -202,6 +204,8 @@ def advanced(state: State, response: Table, model: Model, command: Command, dt: 
     ux = response.gain_vx * command[0] * (abs(command[0]) >= model.deadband_vx)
     uy = response.gain_vy * command[1] * (abs(command[1]) >= model.deadband_vy)
     uw = response.gain_wz * command[2] * (abs(command[2]) >= model.deadband_wz)
+    if response.skew:
+        ux, uy = turned(ux, uy, response.skew)
     left = math.exp(-dt / response.lag) if response.lag > 0.0 else 0.0
     slip = response.lag * (1.0 - left)
     ahead, aside = ux * dt + (state.vx - ux) * slip, uy * dt + (state.vy - uy) * slip

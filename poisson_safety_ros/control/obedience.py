@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import kernel, part
+from ..compiled import Table, kernel, part
 from ..robot import Pose, Robot
 from .motion import CONFIGURED, FORGET, PROMPT, SLOW, MotionPredictor, leaps, replayed, shift
-from .records import Floats, Model, State, Table, load, record_type, store
+from .records import Floats, Model, State, load, record_type, store
 
 _FIRST_STRAY, _MOST_STRAY = 2.0, 3.0
 _PROOF = 4.0  # times its own weight in travel, over which the first stray fades

@@ -7,12 +7,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import part
+from ..compiled import Table, part
 from ..robot import Command
 
 Floats = NDArray[np.float64]
-Table = Any
-"""A numpy array of records, whose fields a kernel reads as attributes."""
 
 T = TypeVar("T", bound=tuple[Any, ...])
 

@@ -7,12 +7,11 @@ filter, and becomes a :class:`Mover` once it has been seen to go somewhere.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import array_kernel, kernel, part
+from ..compiled import Table, array_kernel, kernel, part, read_only
 from ..maps.geometry import GridGeometry
 from ..maps.occupancy import OccupancyMap
 from .assignment import linear_sum_assignment
@@ -20,9 +19,6 @@ from .blobs import ENTERED, GROWN, OCCUPIED, VENTURED, Flags, Floats, find_blobs
 from .domain import Cells
 from .rates import resample
 from .safety_field import Mover
-
-Table = Any
-"""A numpy array of records, or one of them."""
 
 _TRACK = np.dtype(
     [
@@ -99,22 +95,15 @@ class MoverTracker:
         geometry, before, ages = self._last or (grid.geometry, stamp - 1.0, [])
         if not ages:
             ages = [np.full_like(solid, _IMPOSSIBLE)] * 3
-        old = [resample(_read_only(age), geometry, grid.geometry).ravel() for age in ages]
+        old = [resample(read_only(age), geometry, grid.geometry).ravel() for age in ages]
         ages, flags = list(np.empty((3, *grid.shape), np.float32)), np.empty(grid.shape, np.uint8)
         entered = _age(
-            *(grid.occupied.ravel(), grid.unknown.ravel(), _read_only(solid).ravel(), *old),
+            *(grid.occupied.ravel(), grid.unknown.ravel(), read_only(solid).ravel(), *old),
             *(*(age.ravel() for age in ages), flags.ravel()),
             *map(np.float32, (stamp - before, wander, max(wander, _WIDE_OPEN))),
         )
         self._last = (grid.geometry, stamp, ages)
         return flags, entered, stamp - before
-
-
-def _read_only(layer: Cells) -> Cells:
-    """Like every layer of a field, so that the kernels are compiled once."""
-    view = layer.view()
-    view.flags.writeable = False
-    return view
 
 
 @kernel

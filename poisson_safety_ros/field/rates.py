@@ -7,7 +7,7 @@ import math
 import numpy as np
 import scipy  # its parts load on first use
 
-from ..compiled import array_kernel, kernel
+from ..compiled import array_kernel, kernel, read_only
 from ..maps.geometry import GridGeometry, as_volume
 from .domain import Cells, Domain
 from .safety_field import SafetyField
@@ -30,8 +30,7 @@ def resample(layer: Cells, old: GridGeometry, new: GridGeometry) -> Cells:
     else:
         cells = np.empty(new.shape, dtype=np.float32)
         _shift(as_volume(layer), *shift, as_volume(cells))
-    cells.flags.writeable = False
-    return cells
+    return read_only(cells)
 
 
 @functools.lru_cache(maxsize=1)
@@ -86,14 +85,13 @@ def rates(
     allowed = max(_FIRST_SPEED * interval, new.resolution)
     limits = (np.float32(value) for value in (new.resolution, allowed, 2.0 * interval))
     _discount(moved.ravel(), play.ravel(), distance_rate.ravel(), left.ravel(), *limits)
-    left.flags.writeable = False
 
     smoothing = max(settings.rate_smoothing, 1e-9)
     weight = math.expm1(-interval / smoothing) / math.expm1(-history / smoothing)
     keep, gain = np.float32(1.0 - weight), np.float32(weight / interval)
     _low_pass(rise.ravel(), dh_dt.ravel(), keep, gain)
     _low_pass(moved.ravel(), distance_rate.ravel(), keep, gain)
-    return rise, moved, left
+    return rise, moved, read_only(left)
 
 
 @functools.lru_cache(maxsize=1)
@@ -101,9 +99,7 @@ def _to_edge(shape: tuple[int, ...], resolution: float) -> Cells:
     """Metres from each centre to the grid's edge."""
     indices = zip(np.indices(shape, sparse=True), shape, strict=True)
     cells = functools.reduce(np.minimum, (np.minimum(i + 0.5, n - 0.5 - i) for i, n in indices))
-    room = (cells * resolution).astype(np.float32)
-    room.flags.writeable = False
-    return room
+    return read_only(cells * resolution)
 
 
 @kernel

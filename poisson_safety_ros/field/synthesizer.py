@@ -7,7 +7,7 @@ import numpy as np
 import scipy  # its parts load on first use
 from numpy.typing import ArrayLike, NDArray
 
-from ..compiled import kernel
+from ..compiled import kernel, read_only
 from ..errors import InputError
 from ..maps.occupancy import OccupancyMap
 from ..robot import Robot
@@ -113,8 +113,8 @@ class Synthesizer:
         """∂h/∂t and the rate of the distance."""
         before, reshaped, self._reshaped = self._field, self._reshaped, False
         if before is None:
-            self._first_stamp, self._backlash = stamp, np.full_like(h, domain.geometry.resolution)
-            self._backlash.flags.writeable = False  # like every layer, so kernels compile once
+            self._first_stamp = stamp
+            self._backlash = read_only(np.full_like(h, domain.geometry.resolution))
             return np.zeros_like(h), np.zeros_like(h)
         elapsed = (stamp - before.stamp, stamp - self._first_stamp)
         dh_dt, distance_rate, self._backlash = rates(

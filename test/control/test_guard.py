@@ -49,6 +49,14 @@ def test_an_ignored_axis_does_not_use_up_the_clearance_step_by_step():
     assert invariant.trial(100247, disobedient=True).clearance > 0.005
 
 
+def test_a_crooked_gait_is_allowed_for_where_the_body_cannot_be_turned():
+    assert invariant.trial(201509, disobedient=True).clearance > 0.01
+
+
+def test_the_way_out_of_a_buffer_is_not_into_unknown_cells():
+    assert invariant.trial(200736, disobedient=True).clearance > 0.03
+
+
 @pytest.mark.parametrize("seed", [100208, 100298, 100548, 100553, 101483])
 def test_a_long_body_whose_heading_is_wrong_stays_clear(seed):
     assert invariant.trial(seed, disobedient=True).clearance > 0.0

@@ -41,6 +41,19 @@ def test_it_steps_aside_once_and_does_not_dither():
     assert not run.commands[-10:].any()
 
 
+def test_it_leaves_room_beside_a_bystander_only_while_someone_walks():
+    bystander = Obstacle.disc((5.0, 1.8), 0.25)
+    walker = Obstacle.disc((0.5, 4.7), 0.25, velocity=(0.8, 0.0))
+
+    def gap(*others):
+        scene = Scene((9, 6), [bystander, *others])
+        run = simulate(scene, GO2, (1.5, 2.5, 0.0), lambda *_: (0.7, 0.0, 0.0), 7.5)
+        assert run.poses[-1, 0] > 5.7 and np.hypot(*run.commands[:, :2].T).max() < 0.7 + 1e-6
+        return Scene((9, 6), [bystander]).clearances(GO2, run.poses, run.times).min()
+
+    assert gap() < 0.25 < 0.35 < gap(walker)
+
+
 def test_without_sidestep_it_only_backs_away():
     safety = ps.SafetyFilter(GO2, sidestep=False)
     run = simulate(passing(2.5, 0.5), GO2, (5.0, 2.5, 0.0), lambda *_: STOP, 6.0, safety=safety)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ...compiled import read_only
 from ...maps.distance import distance_to_cells
 from ...maps.geometry import GridGeometry
 from ..layers import Cells, Layers
@@ -49,9 +50,7 @@ def obstacle_distance(layers: Layers) -> Cells:
     buffered = (layers.signed < layers.distance) & (layers.distance > 0.0)
     if not buffered.any():
         return layers.solid
-    distance = np.where(buffered, layers.signed, layers.solid)
-    distance.flags.writeable = False
-    return distance
+    return read_only(np.where(buffered, layers.signed, layers.solid))
 
 
 class MapMemory:
