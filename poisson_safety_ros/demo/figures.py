@@ -23,6 +23,7 @@ from ..messages.fields import read_field
 from ..messages.grids import read_grid
 from ..messages.markers import mover_lines
 from ..robot import Robot
+from ..sim.room import Walker
 from ..sim.scene import Scene
 from .cloud import draw_cloud
 from .trace import Floats, Trace
@@ -34,6 +35,7 @@ _WALL = 0.2  # m shown beyond a room
 _FLICKER = 9  # grey levels
 _PHOTOGRAPH = (320, 320)  # pixels
 _BODY = "#5b6470"
+_PERSON = "#f0e442b0"
 
 
 def plot(trace: Trace, path: Path) -> None:
@@ -121,11 +123,13 @@ def _frames(trace: Trace, times: Floats) -> Iterator[NDArray[np.uint8]]:
         ("nominal command", plots.NOMINAL),
         ("safe command", plots.FILTERED),
         ("h = 0", plots.UNSAFE),
-        *([("mover", plots.MOVER)] if trace.plan.world.moves else []),
+        *([("tracked mover" if lidar else "mover", plots.MOVER)] if trace.plan.world.moves else []),
     )
     handles = [Line2D([], [], color=colour, lw=2.5, label=label) for label, colour in keys]
     handles.append(Line2D([], [], color=plots.GOAL, marker="*", ms=11, ls="", label="goal"))
-    figure.legend(handles=handles, loc="lower center", ncols=5, frameon=False, borderaxespad=0.2)
+    if lidar:
+        handles.append(Line2D([], [], color=_PERSON, marker="o", ms=10, ls="", label="person"))
+    figure.legend(handles=handles, loc="lower center", ncols=6, frameon=False, borderaxespad=0.2)
     for ax, title in zip(panels, titles, strict=True):
         ax.set_title(title, fontsize=11, loc="left", y=1.0)
     if on_map:
@@ -210,7 +214,8 @@ def _draw_truth(ax: Axes, trace: Trace, time: float) -> None:
     if not isinstance(world := trace.plan.world, Scene):
         return
     for obstacle in world.obstacles:
-        ax.add_patch(Polygon(obstacle.outline(time), fill=False, ec="#9a9a9a", lw=1, zorder=2))
+        fill = _PERSON if isinstance(obstacle, Walker) else "none"
+        ax.add_patch(Polygon(obstacle.outline(time), fc=fill, ec="#8a8a8a", lw=1, zorder=2))
     if trace.plan.lidar:
         xlim, ylim = ((-_WALL, side + _WALL) for side in world.size)
         ax.set(xlim=xlim, ylim=ylim, xlabel="x (m)", ylabel="y (m)", aspect="equal")
