@@ -33,6 +33,7 @@ CELL = np.dtype(
         ("hits", "i4"),  # those of this sweep
         ("through", "u1"),  # see THROUGH
         ("belief", "u1"),
+        ("opened", "?"),  # whether it has ever been free, if only in a gap between rays
     ],
     align=True,
 )
@@ -165,7 +166,7 @@ def weigh(
                 gone = through and quiet > min(stood, memory)
                 gone |= fresh and under and quiet > memory
                 low = cell.high < clearing and stood > 0.0  # rays may always have passed over it
-                came = (cell.swept if low else cell.seen) > -np.inf
+                came = cell.swept > -np.inf if low else cell.opened
                 doubted = through and quiet > _DROPOUT
                 doubted |= fresh and (under or (came and quiet > _MOMENT))
                 occupied[row, column] = not (gone or doubted)
@@ -235,11 +236,14 @@ def refresh(
 
 
 @kernel
-def hide(cells: Cells, depth: float, clearing: float, hidden: Mask) -> None:
+def hide(cells: Cells, depth: float, clearing: float, hidden: Mask, occupied: Mask) -> None:
     """Mark the floor within ``depth`` cells behind each obstacle, unless seen since that came.
 
     The rest of the obstacle may stand there, up to the next older one. If it is lower than
     ``clearing``, rays may have passed over it, so only one along the floor counts.
+
+    Behind what has come on to free floor, returns that did not last are its own trail. They are no
+    longer ``occupied``, or someone who walks out of unseen floor would seem to stay there.
     """
     side = len(cells)
     for row in range(side):
@@ -254,7 +258,9 @@ def hide(cells: Cells, depth: float, clearing: float, hidden: Mask) -> None:
                 v = row + 0.5 + step * cell.away_y / length
                 if not _inside(u, v, side):
                     break
-                if _at(cells, u, v).belief == CONFIRMED and _at(cells, u, v).first < since:
+                behind = _at(cells, u, v)
+                older = behind.belief == CONFIRMED and behind.first < since
+                if older and not (cell.opened and _is_trail(behind, since)):
                     break
                 if step % 2 == 0:
                     continue
@@ -264,6 +270,12 @@ def hide(cells: Cells, depth: float, clearing: float, hidden: Mask) -> None:
                         other = _at(cells, x, y)
                         if (other.swept if low else other.seen) < since:
                             hidden[y, x] = True
+                            occupied[y, x] &= not (cell.opened and _is_trail(other, since))
+
+
+@inlined
+def _is_trail(cell: Any, since: float) -> bool:
+    return cell.last - cell.first < _SETTLED and cell.last < since - _MOMENT
 
 
 @inlined

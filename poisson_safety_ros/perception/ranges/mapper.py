@@ -180,8 +180,10 @@ class RangeMapper:
         blind = grid.within(here[None], settings.blind_radius)
         times = stamp, stamp - elapsed, settings.free_memory
         evidence.refresh(cells, np.array(shown) | assumed, blind, *times, layers[:2])
-        evidence.hide(cells, settings.obstacle_depth / resolution, sweep.clearing, hidden)
+        depth = settings.obstacle_depth / resolution
+        evidence.hide(cells, depth, sweep.clearing, hidden, occupied)
         free = free if sweep.level else self._between_rays(free, taken)
+        cells["opened"] |= free & ~taken
         return OccupancyMap(occupied, resolution, grid.origin, unknown=~free | taken | hidden)
 
     def _assumed(self, here: Floats, eye: Floats, occupied: Mask, elapsed: float) -> Mask:

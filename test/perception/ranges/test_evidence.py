@@ -83,6 +83,15 @@ def test_a_walker_who_comes_head_on_leaves_no_occupied_trail_in_their_own_shadow
     assert np.mean(seen) >= (0.6 if name == "go2_l1" else 1.0)
 
 
+def test_walkers_whom_the_l1_meets_at_the_edge_of_what_it_has_seen_leave_few_cells_behind():
+    people = [Obstacle.disc((7.5, y), 0.25, velocity=(-1.2, 0.0), top=1.7) for y in (1.7, 2.5, 3.3)]
+    sensor, behind = Onboard("go2_l1", Scene(ROOM, people)), []
+    for stamp, grid, _ in walk(sensor, (1.0, 2.5, 0.0), (0.7, 0.0, 0.0), 2.8):
+        x, y = occupied(grid).T
+        behind.append(np.sum((abs(y - 2.5) < 1.5) & (x > people[0].position(stamp)[0] + 0.25)))
+    assert max(behind) < 4 * len(people)
+
+
 @pytest.mark.parametrize("name", LIDARS)
 @pytest.mark.parametrize(
     "thing",
