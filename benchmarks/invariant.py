@@ -23,7 +23,7 @@ from poisson_safety_ros.sim.plant import Plant
 from poisson_safety_ros.sim.scene import Obstacle, Scene
 
 SIZE, DURATION, RUNS_A_MAP = (5.0, 4.0), 8.0, 10
-HELD_OUT = 300_000  # the first seed; the guard is developed and tested on lower ones
+HELD_OUT = 400_000  # the first seed; the guard is developed and tested on lower ones
 FAULTS = ("dead band", "wrong gains", "dropped axis", "wrong heading", "veering gait")
 FIRST_STEPS = 0.05  # m of clearance in which a disobedient robot can be found out
 

@@ -10,7 +10,7 @@ With c the clearance of a disc along the path and c₀ its value at the start:
     if the robot ignores any of its axes:             c ≥ min(margin / 4, c₀)
     if it strays as well:                             c - stray · travel ≥ the floor of _reserve
     for a disc whose centre is in unknown cells:      c ≥ c₀, towards occupied cells
-    for a disc that overlaps occupied cells:          it nears no point of any that it can reach
+    for a disc that may overlap occupied cells:       it nears no point of any that it can reach
     until its steps have shown the heading:           they are short, or clear at any heading
     wherever a mover may be within the margin:        the robot does not move towards it
 """
@@ -163,7 +163,7 @@ def _stays_clear(
             if near and room < to_solid and not _no_closer(solid, path, command, wanted, trust):
                 return False
             may_overlap = k == CONFIGURED and impossible < to_solid < radius
-            if may_overlap and not _backs_off(solid, path, command, furthest + kept / 2):
+            if may_overlap and not _backs_off(solid, path, command, furthest):
                 return False
     return True
 
@@ -200,26 +200,35 @@ def _reserve(clearance: float, kept: float, trust: _Trust) -> float:
 
 
 @part
-def _backs_off(solid: Cells, path: _Path, command: Command, reach: float) -> bool:
-    """Whether the disc overlaps no occupied cell, or else moves towards none within ``reach``.
+def _backs_off(solid: Cells, path: _Path, command: Command, furthest: float) -> bool:
+    """Whether the disc's step stays clear of each occupied cell, or else nears none in its reach.
 
-    The obstacle may be anywhere in those cells, so keeping the same depth could still graze it.
+    Keeping the same depth is not enough. The obstacle may be anywhere in those cells, and between
+    two of them the interpolated distance can rise while the true one falls.
     """
     frame, disc, (x, y) = path.frame, path.disc, disc_centre(path.start, path.disc)
     vx, vy = command[0] - command[2] * disc[1], command[1] + command[2] * disc[0]
     vx, vy = turned(vx, vy, path.start.yaw - math.atan2(frame.sin, frame.cos))
-    (x, y), cells = to_cells(frame, x, y), (path.model.radius + reach) / frame.resolution
-    overlaps = nears = False
-    for row in range(math.floor(y - cells), math.ceil(y + cells) + 1):
-        for column in range(math.floor(x - cells), math.ceil(x + cells) + 1):
+    (x, y), step = to_cells(frame, x, y), furthest / frame.resolution
+    close = (path.model.radius + _kept(path.model) / 2) / frame.resolution
+    reach, time = close + step, step / (math.hypot(vx, vy) + _ROUNDING)
+    grazes = nears = False
+    for row in range(math.floor(y - reach), math.ceil(y + reach) + 1):
+        for column in range(math.floor(x - reach), math.ceil(x + reach) + 1):
             on_map = 0 <= row < solid.shape[0] and 0 <= column < solid.shape[1]
             if not on_map or solid[row, column] < 0.0:
                 dx, dy = column - x, row - y
-                apart = math.hypot(max(abs(dx) - 0.5, 0.0), max(abs(dy) - 0.5, 0.0))
-                overlaps |= apart * frame.resolution < path.model.radius
+                apart = _to_cell(dx, dy)
+                grazes |= min(apart, _to_cell(dx - time * vx, dy - time * vy)) < close
                 towards = vx * dx + vy * dy + (abs(vx) + abs(vy)) / 2  # at the worst corner
-                nears |= apart < cells and towards > 0.0
-    return not (overlaps and nears)
+                nears |= apart < reach and towards > 0.0
+    return not (grazes and nears)
+
+
+@part
+def _to_cell(dx: float, dy: float) -> float:
+    """Cells to the nearest point of the cell whose centre is that far off."""
+    return math.hypot(max(abs(dx) - 0.5, 0.0), max(abs(dy) - 0.5, 0.0))
 
 
 @part

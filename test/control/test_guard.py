@@ -40,7 +40,7 @@ def test_no_adversary_brings_the_robot_into_contact(disobedient):
     assert any(outcome.in_buffer for outcome in outcomes)
 
 
-@pytest.mark.parametrize("seed", [106667, 108487, 108961, 109334])
+@pytest.mark.parametrize("seed", [106667, 108487, 108961, 109334, 304527])
 def test_a_disc_that_overlaps_coarse_cells_does_not_graze_what_they_hold(seed):
     assert invariant.trial(seed).clearance > 0.0
 
