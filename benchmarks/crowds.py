@@ -206,8 +206,8 @@ SUITES = {
     "scanner": ("Go2, 720-beam scanner", {"sensor": "scanner"}, 200, 50),
     "g1-map": ("G1, true map", {"robot": "g1"}, 50, 0),
     "g1-scanner": ("G1, 720-beam scanner", {"robot": "g1", "sensor": "scanner"}, 50, 0),
-    "l1": ("Go2, built-in L1", {"sensor": "go2_l1"}, 30, 0),
-    "mid360": ("Go2, Mid-360", {"sensor": "go2_mid360"}, 30, 0),
+    "l1": ("Go2, built-in L1", {"sensor": "go2_l1"}, 50, 0),
+    "mid360": ("Go2, Mid-360", {"sensor": "go2_mid360"}, 50, 0),
     "g1-mid360": ("G1, built-in Mid-360", {"robot": "g1", "sensor": "g1_mid360"}, 30, 0),
     "meeting": ("Go2, true map, one person at 1.4 m/s", {"scenario": meeting}, 500, 40),
 }
