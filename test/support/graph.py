@@ -10,6 +10,7 @@
 The probe runs only inside the `wait_*`, `spin` and `call` methods, on the test's own thread.
 """
 
+import re
 import time
 
 import pytest
@@ -35,6 +36,10 @@ class Graph(ProcessGroup):
         self.probe = self._observer.node
         self._publishers = {}
         self.diagnostics = self.listen("diagnostic_msgs/msg/DiagnosticArray", "/diagnostics")
+
+    def log(self, process):
+        """Less what Fast DDS says as it passes over a port that another test's node has locked."""
+        return re.sub(r".*RTPS_TRANSPORT_SHM.*Failed init_port.*\n", "", super().log(process))
 
     def close(self):
         super().close()
