@@ -154,8 +154,11 @@ def _compare(
         evidence.worst *= math.exp(-travel / _MEMORY)
         keep = math.exp(-travel / _VEER_MEMORY)
         seen, told = motions[_MEASURED], motions[_LIKELIEST]
-        evidence.along = keep * evidence.along + travel * (told[0] * seen[0] + told[1] * seen[1])
-        evidence.across = keep * evidence.across + travel * (told[0] * seen[1] - told[1] * seen[0])
+        # The pose of a robot that stands shows only noise, which has no direction.
+        walks = math.hypot(seen[0], seen[1]) > max(_STANDING * math.hypot(told[0], told[1]), _NOISE)
+        weight = travel * walks
+        evidence.along = keep * evidence.along + weight * (told[0] * seen[0] + told[1] * seen[1])
+        evidence.across = keep * evidence.across + weight * (told[0] * seen[1] - told[1] * seen[0])
 
         keep = math.exp(-interval / _WINDOW)
         moved = _accumulate(motions[_LATELY_MEASURED], keep, measured, arm)

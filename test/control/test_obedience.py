@@ -10,7 +10,7 @@ import poisson_safety_ros as ps
 from poisson_safety_ros import Status
 from poisson_safety_ros.sim.loop import simulate
 from poisson_safety_ros.sim.plant import Plant
-from poisson_safety_ros.sim.scene import Scene
+from poisson_safety_ros.sim.scene import Obstacle, Scene
 
 GO2, G1 = ps.Robot.preset("go2"), ps.Robot.preset("g1")
 HALL = Scene((12, 4))
@@ -98,3 +98,16 @@ def test_limits_differ_by_axis_and_direction_and_may_be_zero():
     assert run.poses[-1, 0] > 5.0 and not run.collided  # it steers along the wall by turning
     back = simulate(HALL, robot, (6.0, 2.0, 0.0), lambda *_: (-1.0, -1.0, -1.0), 1.0)
     assert (back.commands == (-0.2, 0.0, -0.5)).all()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_pose_noise_of_a_disarmed_robot_is_not_taken_for_a_direction(seed):
+    """An obstacle then appears on the robot, which may back out at full speed."""
+    rng, safety = np.random.default_rng(seed), ps.SafetyFilter(GO2, static_map=True)
+    scenes = Scene((4, 3)), Scene((4, 3), [Obstacle.box((2.7, 1.5), (2.599, 3.0))])
+    free, covered = (ps.Synthesizer(GO2).update(scene.occupancy(0.05)) for scene in scenes)
+    for step in range(201):
+        field, speed = (free, 0.2) if step < 200 else (covered, -0.5)
+        pose = rng.normal((1.5, 1.5, 0.0), 0.001)
+        decision = safety.step(field, pose, (speed, 0.0, 0.0), 0.05 * step)
+    assert decision.command[0] < -0.45
