@@ -48,8 +48,8 @@ setup(
         # New enough that torch leaves it alone, and old enough for colcon. It needs this packaging.
         "colcon": ["setuptools>=77.0.3,<80", "packaging>=24.2"],
         "cuda": ["cupy-cuda12x[ctk]>=13"],  # ctk brings the CUDA toolkit, which CuPy compiles with
-        "sam2": ["torch>=2.5.1", "torchvision>=0.20.1", "huggingface_hub"],
-        "people": ["torch>=2.5.1", "torchvision>=0.20.1", "timm", "transformers>=4.45"],
+        "sam2": ["torch>=2.5.1", "torchvision>=0.20.1", "transformers>=4.56"],
+        "people": ["torch>=2.5.1", "torchvision>=0.20.1", "timm", "transformers>=4.56"],
         "unitree": ["cyclonedds==0.10.2"],
         # Third-party builds that re-execute Python: pinned, and never for use beside a sourced ROS.
         "ros-wheels": [

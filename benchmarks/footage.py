@@ -16,6 +16,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from poisson_safety_ros import OccupancyMap, Robot, SafetyFilter, Synthesizer
+from poisson_safety_ros.errors import InputError
 from poisson_safety_ros.maps.distance import distance_to_cells
 from poisson_safety_ros.perception.camera.columns import Columns
 from poisson_safety_ros.perception.camera.footage import Footage
@@ -39,6 +40,7 @@ INTEL_CAMERA = Camera.looking_at(
 INTEL_FLOOR = CameraSettings(
     floor_area=(-2.5, 2.2, 2.5, 4.6), remove_robot=False, reject_repeats=False
 )
+INTEL_SPOTS = (-1.2, 3.0, -0.5, 3.3, -1.2, 4.0, 1.0, 3.0, 1.3, 3.8)
 LAB_FLOOR = CameraSettings(floor_area=(-1.5, -2.0, 2.5, 2.0), remove_robot=False)
 # The chair's legs and the toes, model-labelled in the images of cam1 to cam3.
 LAB_CONTACTS = np.array(
@@ -85,15 +87,23 @@ class Judge:
         return Score(len(feet), np.count_nonzero(~blocked(grid, feet)), marked)
 
 
-def score_intel(path: Path, detector: Detector, count: int) -> list[Score]:
-    """``count`` evenly spaced frames. The reference is learnt from the first three seconds."""
-    video, pipeline = Footage(path), CameraPipeline(GO2, INTEL_FLOOR, INTEL_CAMERA)
-    pipeline.set_reference(pipeline.learn_reference([f.image for f in video.frames(30, 0, 30)], 0))
-    judge = Judge(pipeline)
-    return [
-        judge.score(pipeline.update(frame.image, frame.time).grid, detector.boxes(frame.image))
-        for frame in video.frames(count, 30)
-    ]
+def score_intel(
+    path: Path, detector: Detector, count: int, settings: CameraSettings = INTEL_FLOOR
+) -> list[Score | None]:
+    """``count`` evenly spaced frames, with None for each fault, which gives no grid."""
+    video, pipeline = Footage(path), CameraPipeline(GO2, settings, INTEL_CAMERA)
+    if settings.segmenter == "background" or settings.sam2_prompt == "boxes":
+        empty = [frame.image for frame in video.frames(30, 0, 30)]
+        pipeline.set_reference(pipeline.learn_reference(empty, 0))
+    judge, scores = Judge(pipeline), []
+    for frame in video.frames(count, 30):
+        try:
+            grid = pipeline.update(frame.image, frame.time).grid
+        except InputError:
+            scores.append(None)
+        else:
+            scores.append(judge.score(grid, detector.boxes(frame.image)))
+    return scores
 
 
 def berth(grid: OccupancyMap, robot: Robot, cells: np.ndarray) -> float:
@@ -183,13 +193,23 @@ def report_lab(folder: Path, detector: Detector) -> None:
 
 
 def report_intel(path: Path, detector: Detector, count: int) -> None:
-    people, freed, marked = np.transpose(score_intel(path, detector, count))
-    print("| Frames | People | On free floor | Floor away from them marked | At most | Over 2% |")
-    print("|---" * 6 + "|")
-    print(
-        f"| {len(marked)} | {people.sum():.0f} | {freed.sum():.0f} | {marked.mean():.2%} "
-        f"| {marked.max():.1%} | {np.count_nonzero(marked > 0.02)} |"
-    )
+    print("| Segmenter | Frames | Faults | People | On free floor ", end="")
+    print("| Floor away from them marked | At most | Over 2% |\n" + "|---" * 8 + "|")
+    sam2 = INTEL_FLOOR.replace(segmenter="sam2", sam2_device="auto", floor_points=INTEL_SPOTS)
+    for settings, frames in (
+        (INTEL_FLOOR, count),
+        (sam2, count // 3),
+        (sam2.replace(sam2_prompt="boxes"), count // 3),
+    ):
+        name = "background" if settings is INTEL_FLOOR else f"sam2, {settings.sam2_prompt}"
+        scores = score_intel(path, detector, frames, settings)
+        people, freed, marked = np.transpose([score for score in scores if score])
+        print(
+            f"| {name} | {len(scores)} | {scores.count(None)} | {people.sum():.0f} "
+            f"| {freed.sum():.0f} | {marked.mean():.2%} | {marked.max():.1%} "
+            f"| {np.count_nonzero(marked > 0.02)} |",
+            flush=True,
+        )
     person, table = intel_berths(path, detector)
     print(f"\nh = 0 keeps a Go2 {person:.2f} m from the person, and {table:.2f} m from the table.")
 

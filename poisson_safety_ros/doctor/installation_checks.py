@@ -35,8 +35,12 @@ import cupy
 assert int((cupy.arange(4) * 2).sum()) == 12
 print(cupy.cuda.runtime.getDeviceProperties(0)["name"].decode())
 """
+_SAM2_IMPORTS = {
+    "transformers": "from transformers import Sam2Model, Sam2Processor",
+    "sam2": "import sam2.build_sam, sam2.sam2_image_predictor",
+}
 _SAM2 = """
-import sam2.build_sam, sam2.sam2_image_predictor, torch
+import torch
 print(f"torch {torch.__version__} on", "CUDA" if torch.cuda.is_available() else "the CPU")
 """
 _SDK = """
@@ -115,11 +119,12 @@ def cuda() -> Iterator[Finding]:
 
 
 def sam2() -> Iterator[Finding]:
-    remedy = "install torch and sam2 as docs/perception.md describes"
-    if not _present("sam2"):
+    remedy = "install it as docs/perception.md describes"
+    imports = [line for package, line in _SAM2_IMPORTS.items() if _present(package)]
+    if not imports:
         yield Finding(Verdict.ABSENT, "SAM2", "not installed; other segmenters work", remedy)
         return
-    worked, said = _try(_SAM2)
+    worked, said = _try("\n".join((*imports, _SAM2)))
     if not worked:
         yield Finding(Verdict.FAIL, "SAM2", said, remedy)
     elif said.endswith("CUDA"):

@@ -53,7 +53,7 @@ def test_the_shipped_file_gets_one_list_of_all_that_is_missing(check, monkeypatc
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     nodes = (*STAGE_NODES, f"{robot}_bridge")
     lines = check((CONFIG / f"{robot}.yaml").read_text(), "--launch", nodes=nodes)
-    causes = ("calibration_file", "floor_points", "torch and sam2", "network_interface", "SDK")
+    causes = ("calibration_file", "floor_points", "transformers", "network_interface", "SDK")
     for line, cause in zip(lines, (*causes, "poisson-safety compile"), strict=True):
         assert cause in line
     assert "source:=onboard" in lines[0]

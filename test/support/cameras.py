@@ -2,8 +2,6 @@
 
 import copy
 import functools
-import sys
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -13,7 +11,6 @@ from poisson_safety_ros.perception.camera import pipeline
 from poisson_safety_ros.perception.camera.lens import Intrinsics
 from poisson_safety_ros.perception.camera.model import Camera
 from poisson_safety_ros.perception.camera.pipeline import CameraPipeline
-from poisson_safety_ros.perception.camera.sam2_network import Sam2Network
 from poisson_safety_ros.perception.camera.settings import CameraSettings
 from poisson_safety_ros.robot import Robot
 from poisson_safety_ros.sim.camera import Renderer
@@ -88,21 +85,3 @@ def save_untrained_checkpoint(folder):
     model = build.build_sam2(CameraSettings.sam2_config, None, device="cpu")
     torch.save({"model": model.state_dict()}, folder / "untrained.pt")
     return str(folder / "untrained.pt")
-
-
-def mobile_sam():
-    """Our network around trained MobileSAM, which scripts/install_extras.sh installs."""
-    torch, package = pytest.importorskip("torch"), pytest.importorskip("mobile_sam")
-    model = package.sam_model_registry["vit_t"]()
-    model.load_state_dict(torch.load(Path(sys.prefix, "share/mobile_sam.pt"), weights_only=True))
-
-    class Predictor(package.SamPredictor):
-        """With SAM2's `predict`, which takes several prompts at once."""
-
-        def predict(self, multimask_output, return_logits, **prompts):
-            one = super().predict
-            options = {"multimask_output": multimask_output, "return_logits": return_logits}
-            each = (dict(zip(prompts, v, strict=True)) for v in zip(*prompts.values(), strict=True))
-            return tuple(map(np.array, zip(*(one(**p, **options) for p in each), strict=True)))
-
-    return Sam2Network(CameraSettings(sam2_device="cpu"), Predictor(model.eval()))

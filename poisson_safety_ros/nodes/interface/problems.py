@@ -121,13 +121,13 @@ def _camera_needs(camera: CameraSettings, real: bool) -> Iterator[str]:
     if not sam2:
         return
     for problem in _missing_file("sam2_checkpoint", camera.sam2_checkpoint):
-        from ...perception.camera.sam2_network import _download  # slow, so only for this message
+        from ...perception.camera.sam2_models import download_command  # slow to import
 
-        yield f"{problem}, or get it with: {_download(camera.sam2_config)}"
+        yield f"{problem}, or get it with: {download_command(camera.sam2_config)}"
     if camera.sam2_prompt == "floor" and len(camera.floor_points) < 6:
         yield "floor_points must name three or more clear spots for SAM2, as x, y, x, y, ..."
-    hub = ("huggingface_hub",) * (not camera.sam2_checkpoint)
-    yield from _missing_packages("segmenter is sam2", "torch", "sam2", *hub)
+    runner = "sam2" if camera.sam2_checkpoint else "transformers"
+    yield from _missing_packages("segmenter is sam2", "torch", "torchvision", runner)
 
 
 def _missing_file(name: str, path: str) -> Iterator[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from ...errors import UnavailableError
+from ...errors import PoissonSafetyError, UnavailableError
 
 T = TypeVar("T")
 
@@ -34,7 +34,7 @@ def from_hub(load: Callable[..., T], setting: str, name: str, remedy: str) -> T:
     for cached in (True, False):
         try:
             return load(local_files_only=cached)
-        except UnavailableError:
+        except PoissonSafetyError:
             raise
         except Exception as error:  # the hub's client and transformers share no base error
             cause = _cause(error)

@@ -17,7 +17,7 @@ Masks = tuple[NDArray[np.float32], NDArray[np.float32]]
 """For N prompts: logits ``[N, row, column]``, positive inside the mask, and N scores of 0 to 1."""
 
 MAX_PROMPTS = 16
-_SURE = 1.0  # a logit nearer zero than this is counted against the floor
+SURE = 1.0  # a logit nearer zero than this is counted against the floor
 _PERSISTENCE = 5  # frames for which a mask is followed after change detection has lost it
 # Shares that a flooded mask covers. The robot fills only part of its silhouette.
 _WHOLE_IMAGE, _WHOLE_ROBOT = 0.999, 0.98
@@ -81,10 +81,9 @@ class FloorPrompting:
         if len(points) < 2:
             raise InputError("the robot hides the floor_points; spread them further apart")
         logits, scores = self._network.from_points(frame, points)
-        masks = logits > _SURE
-        reached = np.count_nonzero(masks[:, rows[shown], columns[shown]], axis=1)
+        masks = logits > SURE
         sure = scores >= self._min_score
-        collapsed = sure & (2 * reached <= len(points))
+        collapsed = sure & ~np.array([_spans(mask, rows[shown], columns[shown]) for mask in masks])
         flooded = sure & np.array([self._floods(mask, hidden) for mask in masks])
         usable = sure & ~collapsed & ~flooded
         if 2 * np.count_nonzero(usable) <= len(points):
@@ -99,6 +98,13 @@ class FloorPrompting:
             or (robot_in_view and mask[hidden].mean() > _WHOLE_ROBOT)
             or (self._above is not None and (mask & self._above).mean() > _STRAY)
         )
+
+
+def _spans(mask: Mask, rows: NDArray[np.int_], columns: NDArray[np.int_]) -> bool:
+    """Whether a mask holds most of these pixels, and not each in a tile of its own."""
+    pieces = cv2.connectedComponents(mask.view(np.uint8))[1][rows, columns]
+    held = pieces[pieces > 0]
+    return 2 * len(held) > len(pieces) and len(np.unique(held)) < len(held)
 
 
 def _fault(sure: Mask, collapsed: Mask, flooded: Mask) -> str:
@@ -144,7 +150,7 @@ class BoxPrompting:
             inside = np.s_[y0:y1, x0:x1]
             trusted = index < MAX_PROMPTS and scores[index] >= self._min_score
             if trusted:
-                mask = ~(logits[index] <= -_SURE) & ~hidden
+                mask = ~(logits[index] <= -SURE) & ~hidden
                 obstacles |= mask
                 found = np.count_nonzero(mask[inside] & changed[inside])
                 trusted = mask[inside].any() and 2 * found >= np.count_nonzero(changed[inside])

@@ -76,7 +76,9 @@ class CameraSettings(Settings):
         low=0.0,
         high=0.9,
     )
-    sam2_checkpoint: str = setting("", "A file of SAM2's trained weights, in place of sam2_model.")
+    sam2_checkpoint: str = setting(
+        "", "A .pt file for Meta's sam2 package, in place of sam2_model."
+    )
     sam2_config: str = setting(
         "configs/sam2.1/sam2.1_hiera_t.yaml",
         "The model of sam2_checkpoint, as the sam2 package names it.",
@@ -95,7 +97,7 @@ class CameraSettings(Settings):
     )
     sam2_model: str = setting(
         "facebook/sam2.1-hiera-tiny",
-        "The SAM2 model to load from the Hugging Face hub, if sam2_checkpoint is not set.",
+        "The SAM2 model, by its name on the Hugging Face hub or its folder.",
     )
     person_detector: str = setting(
         "",

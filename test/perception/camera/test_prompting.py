@@ -91,6 +91,16 @@ def test_an_unsure_collapsed_or_flooded_floor_is_a_fault(network, robot, cause):
         FloorPrompting(network, PIXELS, FLOOR).segment(FRAME, robot)
 
 
+def test_a_mask_of_one_tile_under_each_point_has_collapsed():
+    class Tiles(Oracle):
+        def from_points(self, frame, points):
+            logits, scores = super().from_points(frame, points)
+            return np.broadcast_to(logits.max(axis=0), logits.shape), scores
+
+    with pytest.raises(InputError, match="collapsed at 5 of 5"):
+        FloorPrompting(Tiles(TILES), PIXELS, FLOOR).segment(FRAME, NOTHING)
+
+
 def test_floor_above_the_horizon_is_a_flood():
     camera = Camera.looking_at(LENS, (1.5, -3.0, 1.4), (1.5, 1.5))
     above, pixels = sky(camera), floor_pixels(camera, FLOOR)

@@ -1,7 +1,8 @@
-"""Real frames through the real network. Its weights are untrained, so only plumbing is judged."""
+"""Loading SAM2, and its plumbing. The checkpoint for Meta's sam2 package is untrained."""
 
 import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -45,8 +46,15 @@ def test_a_missing_file_stops_start_up_with_the_download_command():
 
 def test_no_package_stops_start_up_with_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
+    with pytest.raises(UnavailableError, match=r"pip install torch .*transformers"):
+        Sam2Network(CameraSettings())
+
+
+@pytest.mark.extras
+def test_a_checkpoint_without_metas_package_names_its_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sam2.build_sam", None)
     with pytest.raises(UnavailableError, match=r"pip install .*github.com/facebookresearch"):
-        Sam2Network(CameraSettings(sam2_checkpoint=__file__))
+        Sam2Network(CameraSettings(sam2_checkpoint=__file__, sam2_device="cpu"))
 
 
 @pytest.mark.extras
@@ -64,16 +72,17 @@ def test_any_number_of_prompts_gives_one_mask_and_score_each(network, frame, mod
 def test_the_network_gets_rgb_and_coordinates_in_its_own_square(network):
     import torch
 
-    model, seen = network._predictor.model, {}
+    model, seen = network._model.model, {}
 
     def note_image(module, inputs):
         seen.update(image=inputs[0][0], inference=torch.is_inference_mode_enabled())
 
+    def note_first_prompt(module, inputs, named):
+        seen.setdefault("points", named["points"])
+
     hooks = [
         model.image_encoder.register_forward_pre_hook(note_image),
-        model.sam_prompt_encoder.register_forward_pre_hook(
-            lambda module, inputs, named: seen.update(points=named["points"]), with_kwargs=True
-        ),
+        model.sam_prompt_encoder.register_forward_pre_hook(note_first_prompt, with_kwargs=True),
     ]
     red_top_left = np.zeros((360, 480, 3), dtype=np.uint8)
     red_top_left[:180, :120, 0] = 255
@@ -83,6 +92,7 @@ def test_the_network_gets_rgb_and_coordinates_in_its_own_square(network):
     assert seen["image"][0, 250, 500] < 0.0
     assert seen["inference"] and not model.training
 
+    seen.clear()
     network.from_points(red_top_left, np.array([(119.5, 269.5), (239.5, 179.5)]))
     np.testing.assert_allclose(seen["points"][0] / 1024, [[(0.25, 0.75)], [(0.5, 0.5)]])
     assert seen["points"][1].tolist() == [[1], [1]]
@@ -95,7 +105,7 @@ def test_the_weights_are_the_files(network, sam2_settings):
     import torch
 
     saved = torch.load(sam2_settings.sam2_checkpoint, weights_only=True)["model"]
-    loaded = network._predictor.model.state_dict()
+    loaded = network._model.model.state_dict()
     assert all(torch.equal(loaded[name], value) for name, value in saved.items())
 
 
@@ -123,44 +133,38 @@ def test_a_wrong_file_model_or_device_is_one_line(sam2_settings, change, error, 
     assert "\n" not in str(caught.value)
 
 
-@pytest.fixture
-def hub_cache(tmp_path, monkeypatch):
-    """An empty Hugging Face cache, with the hub out of reach as under HF_HUB_OFFLINE=1."""
-    constants = pytest.importorskip("huggingface_hub.constants")
-    monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path))
-    monkeypatch.setattr(constants, "HF_HUB_OFFLINE", True)
-    assert constants.is_offline_mode()
-    return tmp_path
-
-
-@pytest.mark.extras
-def test_with_no_checkpoint_the_model_is_loaded_by_name(hub_cache, sam2_settings):
-    import torch
-    from sam2.sam2_image_predictor import SAM2ImagePredictor
-
-    model, commit = hub_cache / "models--facebook--sam2.1-hiera-tiny", "0" * 40
-    for folder in (model / "refs", model / "snapshots" / commit):
-        folder.mkdir(parents=True)
-    (model / "refs" / "main").write_text(commit)
-    shutil.copy(
-        sam2_settings.sam2_checkpoint, model / "snapshots" / commit / "sam2.1_hiera_tiny.pt"
-    )
-    ours = Sam2Network(CameraSettings(sam2_device="cpu"))._predictor.model.state_dict()
-    metas = SAM2ImagePredictor.from_pretrained(CameraSettings.sam2_model, device="cpu").model
-    assert all(torch.equal(ours[name], value) for name, value in metas.state_dict().items())
-
-
 @pytest.mark.extras
 @pytest.mark.parametrize(
     ("change", "error", "cause"),
     [
-        ({}, UnavailableError, "internet access.*or set sam2_checkpoint.*hiera_tiny.pt"),
-        ({"sam2_model": "facebook/sam2.1-hiera-large"}, UnavailableError, "hiera_large.pt"),
-        ({"sam2_model": "tiny"}, SettingError, "one of .*facebook/sam2.1-hiera-small"),
+        (
+            {"sam2_model": "facebook/sam2.1-hiera-large"},
+            UnavailableError,
+            "internet access.*folder",
+        ),
+        ({"sam2_model": "tiny"}, UnavailableError, "sam2_model 'tiny'.*check the name"),
+        ({"sam2_model": "facebook/detr-resnet-50"}, SettingError, "not a whole SAM2 model"),
         ({"sam2_config": "configs/sam2.1/sam2.1_hiera_l.yaml"}, SettingError, "choose sam2_model"),
     ],
 )
-def test_a_model_that_cannot_be_had_is_one_line(hub_cache, change, error, cause):
+def test_offline_a_model_that_cannot_be_used_is_one_line(monkeypatch, change, error, cause):
+    monkeypatch.setattr(pytest.importorskip("huggingface_hub.constants"), "HF_HUB_OFFLINE", True)
     with pytest.raises(error, match=cause) as caught:
         Sam2Network(CameraSettings(sam2_device="cpu", **change))
     assert "\n" not in str(caught.value)
+
+
+@pytest.mark.extras
+def test_a_folder_serves_as_the_model_unless_weights_are_missing_from_it(tmp_path):
+    hub, files = pytest.importorskip("huggingface_hub"), pytest.importorskip("safetensors.torch")
+    cached = hub.try_to_load_from_cache(CameraSettings.sam2_model, "model.safetensors")
+    shutil.copytree(Path(cached).parent, tmp_path / "model")
+    settings = CameraSettings(sam2_device="cpu", sam2_model=str(tmp_path / "model"))
+    weights = files.load_file(cached)
+    loaded = Sam2Network(settings)._model.model.state_dict()
+    assert all(value.equal(weights[name]) for name, value in loaded.items())
+
+    del weights["no_memory_embedding"]
+    files.save_file(weights, tmp_path / "model" / "model.safetensors")
+    with pytest.raises(SettingError, match="not a whole SAM2 model"):
+        Sam2Network(settings)
