@@ -11,6 +11,7 @@ import dataclasses
 import functools
 import math
 import multiprocessing
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -234,6 +235,9 @@ def main():
                 work = functools.partial(trial, filters=(name,), **options)
                 if outcomes := [each for (each,) in pool.map(work, range(first, first + count), 1)]:
                     print(f"| {title} | {name} | {count} | {cell(outcomes)} |", flush=True)
+                into = [first + k for k, each in enumerate(outcomes) if each.towards > WALKING_INTO]
+                if into and name == "ours":
+                    print("Seeds in which it walked into a person:", *into, file=sys.stderr)
 
 
 if __name__ == "__main__":
