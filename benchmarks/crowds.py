@@ -28,7 +28,7 @@ from poisson_safety_ros.sim.scene import Obstacle, Scene
 from . import trials
 
 RECORDINGS = Path(__file__).parents[2] / "shared/data/crowds"
-HELD_OUT = 20_000  # the first seed; the filter is developed and tested on lower ones
+HELD_OUT = 30_000  # the first seed; the filter is developed and tested on lower ones
 RADIUS, HEIGHT, DISTANCE, PATIENCE = 0.25, 1.7, 8.0, 30.0
 SIZE = (14.0, 14.0)  # m, about the middle of the robot's path
 WINDOW, CELL = 9.0, 0.05  # m, of the true map that follows the robot

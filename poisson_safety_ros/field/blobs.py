@@ -23,6 +23,7 @@ BLOB = np.dtype([(name, np.float64) for name in ("x", "y", "radius", "cells", "f
 
 _LARGEST_OBJECT = 1.2  # m; of anything longer, such as a wall, only the new cells can be a mover
 _LONGEST_PERSON = 0.8  # m, in mid stride; a longer blob is a group
+SAME_PERSON = 0.7 * _LONGEST_PERSON  # m from where a person is expected; beyond is another
 _LEG_GAP = 0.3  # m between two parts of one person
 _X, _Y, _CELLS, _LENGTH, _ANGLE = range(5)  # the columns of a table of shapes
 
@@ -127,7 +128,7 @@ def _split(points: Floats, labels: Labels, shapes: Floats, expected: Floats, by_
     for k in range(len(points)):
         shape, x, y, piece = shapes[labels[k]], points[k, 0], points[k, 1], 0
         if shape[_LENGTH] > _LONGEST_PERSON and by_track:
-            nearest = (0.7 * _LONGEST_PERSON) ** 2
+            nearest = SAME_PERSON**2
             for track in range(len(expected)):
                 apart = (x - expected[track, 0]) ** 2 + (y - expected[track, 1]) ** 2
                 if apart < nearest:

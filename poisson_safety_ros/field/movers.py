@@ -15,7 +15,7 @@ from ..compiled import Table, array_kernel, kernel, part, read_only
 from ..maps.geometry import GridGeometry
 from ..maps.occupancy import OccupancyMap
 from .assignment import linear_sum_assignment
-from .blobs import ENTERED, GROWN, OCCUPIED, VENTURED, Flags, Floats, find_blobs
+from .blobs import ENTERED, GROWN, OCCUPIED, SAME_PERSON, VENTURED, Flags, Floats, find_blobs
 from .domain import Cells
 from .rates import resample
 from .safety_field import Mover
@@ -238,6 +238,10 @@ def _correct(track: Table, blob: Table) -> None:
     track.went_x, track.went_y = keep * track.went_x + step_x, keep * track.went_y + step_y
     track.wandered = keep * track.wandered + math.hypot(step_x, step_y)
     track.strides = keep * track.strides + 1.0
+    if not track.proven and math.hypot(dx, dy) > SAME_PERSON:
+        # This is someone else. Counted as a step, the jump would hide how straight they walk.
+        track.went_x = track.went_y = track.wandered = track.strides = 0.0
+        track.steps = 0
     track.last_x, track.last_y = blob.x, blob.y
     track.unseen, track.sightings = 0.0, track.sightings + 1
     track.steps += int(blob.flags) & GROWN != 0

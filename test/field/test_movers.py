@@ -139,3 +139,11 @@ def test_a_mover_that_turns_back_is_reported_as_soon_as_it_moves_again():
     for field in mapped(swinging, seconds=4.0)[26:]:
         (mover,) = field.movers
         assert mover.vy < 0.0
+
+
+def test_a_walker_who_emerges_near_a_lost_track_does_not_inherit_its_past():
+    walker, synthesizer = person(5.34, 2.5, -1.0, 0.0), ps.Synthesizer(GO2, "constant")
+    for t in np.arange(0.0, 2.05, 0.1):
+        there = [person(3.0, 2.5)] if 0.15 < t < 1.05 else [walker] if t > 1.65 else []
+        field = synthesizer.update(Scene((6, 5), there).occupancy(0.05, t), t)
+    assert follows(field, walker, 0.8)
