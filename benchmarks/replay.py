@@ -72,11 +72,11 @@ def _scan(pose: tuple[float, float, float], t: float) -> Any:
     )
 
 
-def measure(warm_up: Path, bag: Path) -> tuple[float, float, float, float]:
+def measure(warm_up: Path, bag: Path, cell: float) -> tuple[float, float, float, float]:
     """Seconds of real and of CPU time, the median solve in seconds, and peak memory in MB."""
     replay(warm_up, bag.with_suffix(".warm"))
     real, cpu = time.perf_counter(), time.process_time()
-    run = replay(bag, bag.with_suffix(".out"))["runs"][0]
+    run = replay(bag, bag.with_suffix(".out"), {"resolution": cell})["runs"][0]
     real, cpu = time.perf_counter() - real, time.process_time() - cpu
     if run["judged_share"] < 0.99:
         raise RuntimeError(f"the filter was stopped, so this measures nothing: {run['stops']}")
@@ -84,7 +84,7 @@ def measure(warm_up: Path, bag: Path) -> tuple[float, float, float, float]:
     return real, cpu, run["timing"]["solve_s"]["median"], peak
 
 
-def _in_fresh_process(function: Callable[..., Any], *arguments: Path) -> Any:
+def _in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
 
@@ -93,19 +93,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="bags of 6 and 60 s")
     short = 6.0 if parser.parse_args().quick else 60.0
-    print("| Input, 120 × 120 cells at 10 Hz | Bag (s) | × real time | × real time, by CPU time "
+    print("| Input at 10 Hz | Bag (s) | × real time | × real time, by CPU time "
           "| Median solve (ms) | Peak memory (MB) |")  # fmt: skip
     print("|---|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
-        for source in ("scan", "grid"):
-            warm_up = record(Path(folder, source), source, 1.0)
+        for source, cell in (("scan", 0.025), ("scan", 0.05), ("grid", 0.05)):
+            name = f"{source}, {SCENE.size[0] / cell:.0f}² cells"
+            home = tempfile.mkdtemp(dir=folder)
+            warm_up = record(Path(home, source), source, 1.0)
             # Compiling the kernels takes memory too, so it is done apart.
             _in_fresh_process(replay, warm_up, warm_up.with_suffix(".out"))
             for duration in (short, 10 * short):
-                bag = record(Path(folder, f"{source}{duration:.0f}"), source, duration)
-                real, cpu, solve, peak = _in_fresh_process(measure, warm_up, bag)
+                bag = record(Path(home, f"{source}{duration:.0f}"), source, duration)
+                real, cpu, solve, peak = _in_fresh_process(measure, warm_up, bag, cell)
                 print(
-                    f"| {source} | {duration:.0f} | {duration / real:.1f} | {duration / cpu:.1f} "
+                    f"| {name} | {duration:.0f} | {duration / real:.1f} | {duration / cpu:.1f} "
                     f"| {1e3 * solve:.2f} | {peak:.0f} |",
                     flush=True,
                 )
