@@ -167,3 +167,30 @@ def shortfall(table: Floats, count: int, command: Command, most: float) -> tuple
         reached = row[0] * command[0] + row[1] * command[1] + row[2] * command[2]
         worst, largest = max(worst, min(row[3], most) - reached), max(largest, row[3])
     return worst, largest
+
+
+@kernel
+def onto_one_row(
+    table: Floats,
+    count: int,
+    target: Command,
+    most: float,
+    weights: Floats,
+    lower: Floats,
+    upper: Floats,
+) -> Command:
+    """The QP's answer in closed form, or NaN if it takes more than one row or any limit.
+
+    The nearest command that meets one row is the nearest of all, if it meets the rest too.
+    """
+    for row in table[:count]:
+        missed = min(row[3], most) - (row[0] * target[0] + row[1] * target[1] + row[2] * target[2])
+        x, y, turn = row[0] / weights[0], row[1] / weights[1], row[2] / weights[2]
+        step = max(missed, 0.0) / (row[0] * x + row[1] * y + row[2] * turn)
+        command = (target[0] + step * x, target[1] + step * y, target[2] + step * turn)
+        allowed = shortfall(table, count, command, most)[0] <= 1e-12
+        for axis in range(3):
+            allowed &= lower[axis] <= command[axis] <= upper[axis]
+        if allowed:
+            return command
+    return math.nan, math.nan, math.nan

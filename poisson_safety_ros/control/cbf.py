@@ -9,7 +9,7 @@ from ..errors import SolverError
 from ..robot import STOP, Command, Pose, Robot
 from . import barriers
 from .layers import Layers
-from .qp import QuadraticProgram
+from .qp import Box, QuadraticProgram
 from .records import Floats, Model
 from .settings import FilterSettings
 
@@ -18,11 +18,7 @@ _LEVERAGE = 3.0  # most change of command that backing out may cause, over the s
 
 
 class BarrierProgram:
-    """Builds the rows of :mod:`.barriers` and solves the QP.
-
-    Attributes:
-        problem: The last QP, or None if the last command needed none.
-    """
+    """Builds the rows of :mod:`.barriers` and solves the QP."""
 
     def __init__(self, robot: Robot, settings: FilterSettings) -> None:
         self._robot, self._settings = robot, settings
@@ -32,7 +28,16 @@ class BarrierProgram:
         # long robot pirouettes away from what it could have walked away from.
         self._weights = np.array((1.0, 1.0, max(robot.reach**2, 0.01)))
         self._table = np.zeros((barriers.ROWS_PER_DISC * len(self._discs), 4))
-        self.problem: QuadraticProgram | None = None
+        self._posed: tuple[Command, int, float, Box] | None = None
+
+    @property
+    def problem(self) -> QuadraticProgram | None:
+        """The last QP, or None if the last command needed none."""
+        if self._posed is None:
+            return None
+        target, count, highest, (lower, upper) = self._posed
+        rows, bounds = self._table[:count, :3].copy(), np.minimum(self._table[:count, 3], highest)
+        return QuadraticProgram(np.array(target), self._weights, upper, rows, bounds, lower=lower)
 
     def paper(self, layers: Layers, pose: Pose, nominal: Command) -> tuple[Command, bool]:
         """The paper's filter: its command, and whether that meets every row."""
@@ -40,7 +45,7 @@ class BarrierProgram:
             *(layers.h, layers.dh_dt, layers.frame, self._discs),
             *(pose, self._settings.gamma, self._table),
         )
-        limited, self.problem = self._robot.limited(nominal), None
+        limited, self._posed = self._robot.limited(nominal), None
         if barriers.shortfall(self._table, count, limited, math.inf)[0] <= 0.0:
             return limited, True
         return self._solve(nominal, count)
@@ -61,7 +66,7 @@ class BarrierProgram:
         The command is no faster than the target, unless it backs away from something that
         comes, or the robot is ``inside`` the margin.
         """
-        self.problem = None
+        self._posed = None
         if target == STOP and not closing:
             return STOP, True
         cells = (layers.h, layers.dh_dt, layers.signed, layers.solid)
@@ -92,17 +97,21 @@ class BarrierProgram:
         self, target: Command, count: int, highest: float = math.inf, most: Floats | None = None
     ) -> tuple[Command, bool]:
         """No bound counts above ``highest``, and ``most`` narrows the limits."""
-        rows, bounds = self._table[:count, :3].copy(), self._table[:count, 3]
-        bounds = bounds.copy() if highest == math.inf else np.minimum(bounds, highest)
         lower, upper = self._lower, self._upper
         if most is not None:
             lower, upper = np.maximum(lower, -most), np.minimum(upper, most)
-        wanted = np.array(target)
         if not abs(target[0]) + abs(target[1]) + abs(target[2]) < 1e3:  # that upsets the solver
-            wanted = wanted.clip(-1e3, 1e3)
-        self.problem = QuadraticProgram(wanted, self._weights, upper, rows, bounds, lower=lower)
-        solver = self._settings.qp_solver
-        answer, feasible = self.problem.solve(solver)
+            target = tuple(np.clip(target, -1e3, 1e3).tolist())
+        self._posed, solver = (target, count, highest, (lower, upper)), self._settings.qp_solver
+        if solver == "daqp":  # a call to it costs far more than the closed form
+            command = barriers.onto_one_row(
+                self._table, count, target, highest, self._weights, lower, upper
+            )
+            if not math.isnan(command[0]):
+                return command, True
+        problem = self.problem
+        assert problem is not None
+        answer, feasible = problem.solve(solver)
         vx, vy, wz = answer.tolist()
         missed = barriers.shortfall(self._table, count, (vx, vy, wz), highest)[0]
         if not math.isfinite(vx + vy + wz) or (feasible and missed > _ROUNDING):

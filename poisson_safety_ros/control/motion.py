@@ -185,8 +185,7 @@ def replayed(
     state: State, response: Table, model: Model, sent: Table, newest: int, start: float, end: float
 ) -> State:
     """``state`` advanced from the time ``start`` to ``end`` under the commands that were sent."""
-    size, delay = len(sent), response.delay
-    back = 0
+    size, delay, back = _HISTORY, response.delay, 0  # a constant, or each % would divide
     while back < size - 1 and sent[(newest - back) % size].time + delay > start:
         back += 1
     for age in range(back, -1, -1):

@@ -249,7 +249,8 @@ def test_a_static_map_is_an_explicit_setting(fields):
 @pytest.mark.parametrize(("vy", "flag"), [(0.0, -4), (-0.8, 1), (math.nan, 1)])
 def test_a_failed_qp_never_lets_its_answer_or_the_nominal_through(fields, monkeypatch, vy, flag):
     monkeypatch.setattr(qp.daqp, "solve", lambda *a, **k: (np.array((0, vy, 0)), 0.0, flag, {}))
-    decision = ps.SafetyFilter(DISC).step(fields[DISC], (2.5, 0.3, 0.0), (0.0, -0.8, 0.0), 10.0)
+    nominal = (0.8, -0.8, 0.0)  # the wall and the limit of vx both bind, so no closed form serves
+    decision = ps.SafetyFilter(DISC).step(fields[DISC], (2.5, 0.3, 0.0), nominal, 10.0)
     assert (decision.command, decision.status) == (ZERO, Status.SOLVER_FAILED)
 
 
