@@ -159,11 +159,22 @@ def meeting(seed):
     return Crowd(SIZE, [person]), (*start, 0.0 if walks else rng.uniform(-3.2, 3.2)), goal
 
 
-def trial(seed, scenario=recorded, robot="go2", sensor="", filters=("ours",)):
-    """``sensor`` is "" for the true map, "scanner", or the name of a 3-D lidar."""
+def trial(seed, scenario=recorded, robot="go2", sensor="", filters=("ours",), window=None):
+    """``sensor`` is "" for the true map, "scanner", or the name of a 3-D lidar.
+
+    ``window`` is a ``range_window`` in place of the default.
+    """
     crowd, start, goal = scenario(seed)
     preset, outcomes = ps.Robot.preset(robot), []
     model = scanner(robot=robot) if sensor == "scanner" else sensor
+
+    def onboard():
+        mounted = Onboard(model, crowd, seed)
+        if window is None:
+            return mounted
+        settings = mounted.mapper.settings.replace(range_window=window)
+        return Onboard(model, crowd, seed, settings=settings)
+
     for name in filters:
         blind = name == "none"
         run = simulate(
@@ -174,7 +185,7 @@ def trial(seed, scenario=recorded, robot="go2", sensor="", filters=("ours",)):
             PATIENCE if goal else 7.0,
             goal=goal,
             safety=FILTERS[name](preset),
-            sensor=None if blind else Onboard(model, crowd, seed) if sensor else TrueMap(crowd),
+            sensor=None if blind else onboard() if sensor else TrueMap(crowd),
             pose_noise=0.001,
             seed=seed,
         )
@@ -219,6 +230,7 @@ def main():
     parser.add_argument("--only", nargs="+", choices=SUITES, default=list(SUITES))
     parser.add_argument("--quick", action="store_true", help="a tenth of the runs")
     parser.add_argument("--first-seed", type=int, default=HELD_OUT, help="picks the runs")
+    parser.add_argument("--range-window", type=float, help="metres, in place of the default")
     parser.add_argument("--jobs", type=int, help="processes; one a core by default")
     arguments = parser.parse_args()
 
@@ -229,6 +241,7 @@ def main():
             if "scenario" not in options and not _recordings(RECORDINGS):
                 print(f"| {title} | not run: no recordings in {RECORDINGS} | | |")
                 continue
+            options = {**options, "window": arguments.range_window}
             for name in FILTERS:
                 count = runs if name in ("ours", "none") else others
                 first, count = arguments.first_seed, count // 10 if arguments.quick else count
