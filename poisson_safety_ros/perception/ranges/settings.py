@@ -24,7 +24,11 @@ class RangeSettings(Settings):
         high=1.0,
     )
     range_window: float = setting(
-        6.0, "Side of the square grid that follows the robot.", unit="m", low=1.0, high=200.0
+        6.0,
+        "Side of the square grid that follows the robot. Among people, set 9.",
+        unit="m",
+        low=1.0,
+        high=200.0,
     )
     sensor_mount: tuple[float, ...] = setting(
         (0.0,) * 6,
