@@ -183,6 +183,8 @@ def _cost(track: Table, blob: Table, cell_speed: float) -> float:
         # A person who walks into their own shadow enters no open floor. But nor does furniture,
         # so such a blob counts only right where an unbroken track leads.
         fits = confirmed and speed > _LEAST_SPEED and apart < 2.0 * _GATE * _CENTRE_ERROR
+    # However doubtful a lost track has become, it must not pass its past on to someone else.
+    fits &= not confirmed or apart < SAME_PERSON
     # What a mapper remembers of a person, where it can no longer see, does not move on.
     fits &= speed < cell_speed or flags & GROWN != 0
     return apart**2 / variance + 2.0 * math.log(variance) if fits else _IMPOSSIBLE
@@ -238,10 +240,6 @@ def _correct(track: Table, blob: Table) -> None:
     track.went_x, track.went_y = keep * track.went_x + step_x, keep * track.went_y + step_y
     track.wandered = keep * track.wandered + math.hypot(step_x, step_y)
     track.strides = keep * track.strides + 1.0
-    if not track.proven and math.hypot(dx, dy) > SAME_PERSON:
-        # This is someone else. Counted as a step, the jump would hide how straight they walk.
-        track.went_x = track.went_y = track.wandered = track.strides = 0.0
-        track.steps = 0
     track.last_x, track.last_y = blob.x, blob.y
     track.unseen, track.sightings = 0.0, track.sightings + 1
     track.steps += int(blob.flags) & GROWN != 0
